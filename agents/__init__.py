@@ -1,0 +1,3 @@
+"""The agent node: ranging, the peer table, schedules and lying behaviours."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The anchor node, its emulated radio and its fault behaviours."""
+
+__all__: list[str] = []

@@ -1,0 +1,37 @@
+"""Options and printing that several commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in the folder.")]
+
+# Markup is off: names come from users' files and from the wire, and stay text.
+stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields `update(done, total)`: a bar on a terminal, else a line at every tenth."""
+    if stderr.is_terminal:
+        from rich.progress import MofNCompleteColumn, Progress
+
+        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr) as bar:
+            task = bar.add_task(unit, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    shown = -1
+
+    def update(done: int, total: int) -> None:
+        nonlocal shown
+        if (tenth := 10 * done // max(total, 1)) > shown:
+            shown = tenth
+            stderr.print(f"{done}/{total} {unit}")
+
+    yield update

@@ -1,0 +1,43 @@
+"""The `anchorwatch` command. Exit codes: 0 done, 1 the run failed, 2 bad input.
+
+Each command imports what it needs when it runs, so that `inject` does not wait for numba.
+"""
+
+import os
+import sys
+
+import typer
+
+from ..protocol.errors import InputError, RunError
+from .common import stderr
+
+app = typer.Typer(
+    help="Emulate a cooperative localization network, break it, and measure it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _anchorwatch() -> None:
+    pass
+
+
+def main() -> None:
+    # The work is spread over processes; a BLAS thread pool in each would only fight the others.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    try:
+        app()
+    except (RunError, OSError) as error:
+        stderr.print(f"error: {error}")
+        sys.exit(1)
+    except ValueError as error:
+        from ..detection import MethodError
+
+        if not isinstance(error, InputError | MethodError):
+            raise
+        stderr.print(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,3 @@
+"""The live web page and its server."""
+
+__all__: list[str] = []

@@ -1,0 +1,103 @@
+"""The one interface that every method implements.
+
+A detector belongs to one agent. `observe` starts an epoch; `solve` may then be called any number
+of times, as peers' LLRs arrive, and its result depends only on the observations so far and the
+peers passed in, so no evidence is counted twice. A positive LLR means faulty.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Floats = NDArray[np.float64]
+Llrs = Mapping[str, float]
+Status = Literal["ok", "ambiguous", "no-fix"]
+
+
+class MethodError(ValueError):
+    """A method's name, options or set-up is wrong."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Signal-strength samples taken at known points; row i of each field is one sample."""
+
+    points: tuple[str, ...]
+    positions: Floats  # (n, 2), metres
+    anchors: tuple[str, ...]
+    rss: Floats  # (n,), dBm
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What an agent knows before it measures anything. Lengths are metres.
+
+    With `height` the agent is at that z. With `height_range` its z is estimated too. With neither,
+    the problem is planar and the anchors' heights are ignored.
+    """
+
+    area: tuple[float, float, float, float]  # x0, y0, x1, y1: where the agent can be
+    max_range: float  # a faulty anchor's range is uniform on [0, max_range]
+    sigma: float | None = None  # ranging noise; None leaves it to a method that can learn it
+    fault_prior: float = 0.1
+    height: float | None = None
+    height_range: tuple[float, float] | None = None
+    survey: Survey | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One agent's measurements of one epoch; any number of anchors, none too."""
+
+    time: float  # seconds
+    anchors: tuple[str, ...]
+    positions: Floats  # (n, 3): where the anchors say they are; NaN if unknown (fingerprints)
+    values: Floats  # (n,): ranges in metres, or signal strengths in dBm
+    sigmas: Floats | None = None  # (n,): per-anchor ranging noise, overriding `Setup.sigma`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fix:
+    """A detector's answer. Every number in it is a finite Python float.
+
+    `position` is None exactly when `status` is "no-fix", and `reason` is empty exactly when it is
+    "ok". The 95% region is the ellipse d' C^-1 d <= 5.991 of `covariance` around `position`.
+    """
+
+    status: Status
+    reason: str = ""
+    position: tuple[float, float, float] | None = None  # z is 0 in a planar problem
+    covariance: tuple[float, float, float] | None = None  # horizontal: xx, xy, yy
+    llr: Llrs = field(default_factory=dict)  # own extrinsic evidence: what is sent to peers
+    p_faulty: Mapping[str, float] = field(default_factory=dict)  # prior, own and peers' evidence
+    p_blocked: Mapping[str, float] = field(default_factory=dict)  # this agent's link alone
+    distrusted: tuple[str, ...] = ()  # peers
+
+
+class Detector(ABC):
+    """Estimates one agent's position and judges the anchors that it hears."""
+
+    cooperative: ClassVar[bool] = False  # whether it sends LLRs and reads its peers'
+    measures: ClassVar[Literal["range", "rss"]] = "range"
+
+    class Options(BaseModel):
+        """A method's own settings. Subclass it, under the same name, to add some."""
+
+        model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def __init__(self, setup: Setup, options: Any = None) -> None:
+        self.setup = setup
+        self.options: Any = options or self.Options()
+
+    @abstractmethod
+    def observe(self, observation: Observation) -> None:
+        """Start a new epoch. Times never decrease."""
+
+    @abstractmethod
+    def solve(self, peers: Mapping[str, Llrs]) -> Fix:
+        """The current epoch's fix, given each peer's newest LLRs by anchor id."""

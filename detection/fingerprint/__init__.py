@@ -1,0 +1,3 @@
+"""Signal-strength fingerprinting (Chen and Juang 2012)."""
+
+__all__: list[str] = []

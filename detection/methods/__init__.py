@@ -1,0 +1,3 @@
+"""The papers' estimators, one module per family."""
+
+__all__: list[str] = []

@@ -1,0 +1,139 @@
+"""Writing results: claiming a folder, safe CSV cells, and files that are replaced whole."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+from ..protocol.errors import InputError
+
+FORMAT_VERSION = 1  # of run folders and every other result folder
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def claim_folder(folder: Path, results: Iterable[str], *, force: bool) -> None:
+    """Create `folder`. Files matching the `results` patterns are refused, or removed by `force`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        earlier = sorted({path for pattern in results for path in folder.glob(pattern)})
+        if earlier and not force:
+            raise InputError(
+                f"{folder} already holds {earlier[0].name}; choose another --out, or pass --force"
+            )
+        for path in earlier:
+            path.unlink()
+    except FileExistsError:
+        raise InputError(f"{folder} is a file; --out needs a folder") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}: permission denied")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace a file in one step, so that a crash leaves the old text or the new."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_summary(folder: Path, figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Write summary.json and return what it holds."""
+    summary = {"format_version": FORMAT_VERSION, **figures}
+    write_whole(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    return summary
+
+
+def text_cell(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def plain_text(cell: str) -> str:
+    """The inverse of `text_cell`."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+class Table:
+    """A CSV file written row by row. None is an empty cell; pass users' text through `text_cell`."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._file = path.open("w", encoding="utf-8", newline="")
+        writer = csv.writer(self._file, lineterminator="\n")
+        self.add = writer.writerow
+        self.add_all = writer.writerows
+        self.add(columns)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class FixLike(Protocol):
+    """What a detector's fix and an estimate on the wire have in common."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def reason(self) -> str: ...
+    @property
+    def position(self) -> tuple[float, float, float] | None: ...
+    @property
+    def covariance(self) -> tuple[float, float, float] | None: ...
+    @property
+    def llr(self) -> Mapping[str, float]: ...
+    @property
+    def p_faulty(self) -> Mapping[str, float]: ...
+    @property
+    def p_blocked(self) -> Mapping[str, float]: ...
+    @property
+    def distrusted(self) -> tuple[str, ...]: ...
+
+
+ESTIMATE_COLUMNS = (
+    *("time", "agent", "x", "y", "z", "status", "reason", "cov_xx", "cov_xy", "cov_yy"),
+    *("error", "epoch", "distrusted"),
+)
+VERDICT_COLUMNS = ("time", "agent", "anchor", "llr", "p_faulty", "p_blocked")
+
+
+class FixTables:
+    """estimates.csv and verdicts.csv, as runs and `locate` both write them."""
+
+    def __init__(self, folder: Path) -> None:
+        self._estimates = Table(folder / "estimates.csv", ESTIMATE_COLUMNS)
+        self._verdicts = Table(folder / "verdicts.csv", VERDICT_COLUMNS)
+
+    def add(self, time: float, agent: str, epoch: int, fix: FixLike, error: float | None) -> None:
+        agent = text_cell(agent)
+        place = [f"{value:.6f}" for value in fix.position] if fix.position else [None] * 3
+        spread = [f"{value:.6g}" for value in fix.covariance] if fix.covariance else [None] * 3
+        self._estimates.add(
+            (
+                *(time, agent, *place, fix.status, text_cell(fix.reason), *spread),
+                *(_cell(error), epoch, text_cell(" ".join(fix.distrusted))),
+            )
+        )
+        moment, llr, blocked = repr(time), fix.llr.get, fix.p_blocked.get
+        self._verdicts.add_all(
+            (moment, agent, text_cell(name), _cell(llr(name)), f"{p:.6g}", _cell(blocked(name)))
+            for name, p in fix.p_faulty.items()
+        )
+
+    def close(self) -> None:
+        self._estimates.close()
+        self._verdicts.close()
+
+
+def _cell(value: float | None) -> str | None:
+    return None if value is None else f"{value:.6g}"

@@ -1,0 +1,3 @@
+"""The scenario schema, its loader and the bundled scenarios."""
+
+__all__: list[str] = []
