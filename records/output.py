@@ -60,7 +60,7 @@ def plain_text(cell: str) -> str:
 
 
 class Table:
-    """A CSV file written row by row. None is an empty cell; pass users' text through `text_cell`."""
+    """A CSV file written row by row. None is an empty cell; users' text needs `text_cell`."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
