@@ -1,0 +1,60 @@
+"""The posterior on a plain grid, as in the papers: the reference for the fast engine."""
+
+import numpy as np
+from scipy.special import log_expit, logsumexp
+
+from ..base import Floats, MethodError
+from .model import LLR_LIMIT, Posterior, Problem
+
+MAX_VALUES = 50_000_000  # cells times anchors; each array of that size takes 400 MB
+
+
+def cell_centres(half: Floats, step: float, anchors: int = 1) -> Floats:
+    """The (cells, 3) centres of equal cells, at most `step` wide, that tile the box."""
+    counts = np.maximum(np.ceil(2 * half / step - 1e-6), 1)
+    if counts.prod() * anchors > MAX_VALUES:
+        raise MethodError(
+            f"a grid step of {step:g} m gives {counts.prod():.3g} cells, too many for "
+            f"{anchors} anchors; raise grid_step or use the fast engine"
+        )
+    axes = [h * ((2 * np.arange(n) + 1) / n - 1) for h, n in zip(half, counts, strict=True)]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+
+def grid_posterior(problem: Problem, incoming: Floats, step: float) -> Posterior:
+    """Lines 5 to 10 of Algorithm 1 of Li et al. 2011, given line 4's LLRs as `incoming`."""
+    cells = cell_centres(problem.half, step, len(problem.ranges))
+    x, y, z = cells.T
+    ax, ay, az = problem.anchors.T[:, :, None]
+    distances = np.sqrt((x - ax) ** 2 + (y - ay) ** 2 + (z - az) ** 2)  # (anchors, cells)
+    sigmas, incoming = problem.sigmas[:, None], incoming[:, None]
+
+    # Everything is a logarithm. Eq. 1 and 2: the range's density if good, and if faulty.
+    residuals = (problem.ranges[:, None] - distances) / sigmas
+    good = -0.5 * residuals**2 - np.log(np.sqrt(2 * np.pi) * sigmas)
+    faulty = -np.log(problem.max_range)
+
+    # Line 5: each anchor's message to the position. Line 6: the belief.
+    messages = np.logaddexp(log_expit(-incoming) + good, log_expit(incoming) + faulty)
+    mx, my = problem.prior_mean
+    belief = messages.sum(axis=0) - 0.5 * problem.prior_precision * ((x - mx) ** 2 + (y - my) ** 2)
+
+    # Line 9: the belief without each anchor. Line 10: how well that explains the anchor's range.
+    without = belief - messages
+    llrs = faulty + logsumexp(without, axis=1) - logsumexp(without + good, axis=1)
+
+    weights = np.exp(belief - belief.max())
+    weights /= weights.sum()
+    mean = weights @ cells
+    dx, dy = x - mean[0], y - mean[1]
+    within_cell = step**2 / 12
+    return Posterior(
+        mode=cells[belief.argmax()],  # line 7
+        mean=mean,
+        covariance=(
+            float(weights @ dx**2 + within_cell),
+            float(weights @ (dx * dy)),
+            float(weights @ dy**2 + within_cell),
+        ),
+        llrs=np.clip(llrs, -LLR_LIMIT, LLR_LIMIT),
+    )
