@@ -1,0 +1,71 @@
+"""The curves and tables that the studies' reports share."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter
+
+from ...records.page import Page, line_style, new_figure
+from .study import Row
+
+
+def draw_curves(axes: Axes, rows: Sequence[Row], methods: Sequence[str], column: str) -> None:
+    """One curve of `column` against x per method, with bars of one standard error."""
+    for index, method in enumerate(methods):
+        own = [row for row in rows if row["method"] == method]
+        style = line_style(index)
+        axes.errorbar(
+            [row["x"] for row in own],
+            [row[column] for row in own],
+            [row.get(f"{column}_se") or 0.0 for row in own],
+            label=method,
+            color=style["color"],
+            marker=style["marker"],
+            linestyle="--" if "genie" in method else "-",
+            linewidth=1.3,
+            markersize=4.5,
+            capsize=2,
+        )
+    axes.grid(alpha=0.3)
+
+
+def use_log_scale(axes: Axes) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+
+
+def curves(
+    rows: Sequence[Row],
+    methods: Sequence[str],
+    column: str,
+    x_label: str,
+    y_label: str,
+    *,
+    log: bool = False,
+) -> Figure:
+    """A whole figure of `draw_curves`, with its legend beside it."""
+    figure = new_figure(9.0)
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    draw_curves(axes, rows, methods, column)
+    if log:
+        use_log_scale(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def add_table(
+    page: Page, rows: Sequence[Row], methods: Sequence[str], column: str, x_label: str
+) -> None:
+    """`column` and its standard error: a line per x, a column per method."""
+    cells = {(row["x"], row["method"]): _with_error(row, column) for row in rows}
+    xs = dict.fromkeys(row["x"] for row in rows)
+    page.table([x_label, *methods], ([x, *(cells[x, method] for method in methods)] for x in xs))
+
+
+def _with_error(row: Row, column: str) -> str:
+    error = row.get(f"{column}_se")
+    if not error:
+        return f"{row[column]:.3g}"
+    decimals = max(0, 1 - int(f"{error:e}".split("e")[1]))  # two digits of the error
+    return f"{row[column]:.{decimals}f}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{error:.{decimals}f}"

@@ -1,0 +1,104 @@
+"""Mapping trials over a pool of processes that never outlives its caller."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from ..protocol.errors import RunError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]  # done, total
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_parallel(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    *,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield each task's index and result as it finishes, using every core by default.
+
+    `function` and the tasks must pickle. With one worker they run in this process. The workers
+    end at once when a task raises, on Ctrl-C, when the generator is closed, and when this process
+    is killed.
+    """
+    workers = min(workers or usable_cores(), len(tasks))
+    results = (
+        _pooled(function, tasks, workers)
+        if workers > 1
+        else ((index, function(task)) for index, task in enumerate(tasks))
+    )
+    try:
+        if progress:
+            progress(0, len(tasks))
+        for done, result in enumerate(results, 1):
+            if progress:
+                progress(done, len(tasks))
+            yield result
+    finally:
+        results.close()
+
+
+def _pooled(
+    function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
+) -> Generator[tuple[int, Result], None, None]:
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _follow_parent, (lifeline,))
+    waiting = enumerate(tasks)
+    running: dict[Future[Result], int] = {}
+    try:
+        while True:
+            with _interrupts_deferred():  # submitting starts workers, which inherit the deferral
+                for index, task in islice(waiting, 3 * workers - len(running)):
+                    running[pool.submit(function, task)] = index
+            if not running:
+                break
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+        pool.shutdown()
+    except BrokenProcessPool:
+        raise RunError("a worker process died; the machine may be out of memory") from None
+    finally:
+        held.close()
+        pool.shutdown()
+        lifeline.close()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow_parent(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and exit as soon as its end of the pipe closes."""
+
+    def watch() -> None:
+        try:
+            lifeline.poll(None)
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, name="lifeline", daemon=True).start()
