@@ -21,27 +21,41 @@ def cell_centres(half: Floats, step: float, anchors: int = 1) -> Floats:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
 
 
+def sum_product(
+    prior: Floats, good: Floats, faulty: float, incoming: Floats
+) -> tuple[Floats, Floats]:
+    """Algorithm 1's step for any kind of measurement: the cells' log belief, and extrinsic LLRs.
+
+    `prior` is the cells' log prior. `good` (anchors, cells) and `faulty` are each measurement's log
+    likelihood in the anchor's two states, and `incoming` is line 4's LLRs.
+    """
+    # Line 5: each anchor's message to the position. Line 6: the belief.
+    incoming = incoming[:, None]
+    messages = np.logaddexp(log_expit(-incoming) + good, log_expit(incoming) + faulty)
+    belief = messages.sum(axis=0) + prior
+
+    # Line 9: the belief without each anchor. Line 10: how well that explains its measurement.
+    without = belief - messages
+    llrs = faulty + logsumexp(without, axis=1) - logsumexp(without + good, axis=1)
+    return belief, np.clip(llrs, -LLR_LIMIT, LLR_LIMIT)
+
+
 def grid_posterior(problem: Problem, incoming: Floats, step: float) -> Posterior:
     """Lines 5 to 10 of Algorithm 1 of Li et al. 2011, given line 4's LLRs as `incoming`."""
     cells = cell_centres(problem.half, step, len(problem.ranges))
     x, y, z = cells.T
     ax, ay, az = problem.anchors.T[:, :, None]
     distances = np.sqrt((x - ax) ** 2 + (y - ay) ** 2 + (z - az) ** 2)  # (anchors, cells)
-    sigmas, incoming = problem.sigmas[:, None], incoming[:, None]
+    sigmas = problem.sigmas[:, None]
 
     # Everything is a logarithm. Eq. 1 and 2: the range's density if good, and if faulty.
     residuals = (problem.ranges[:, None] - distances) / sigmas
     good = -0.5 * residuals**2 - np.log(np.sqrt(2 * np.pi) * sigmas)
     faulty = -np.log(problem.max_range)
 
-    # Line 5: each anchor's message to the position. Line 6: the belief.
-    messages = np.logaddexp(log_expit(-incoming) + good, log_expit(incoming) + faulty)
     mx, my = problem.prior_mean
-    belief = messages.sum(axis=0) - 0.5 * problem.prior_precision * ((x - mx) ** 2 + (y - my) ** 2)
-
-    # Line 9: the belief without each anchor. Line 10: how well that explains the anchor's range.
-    without = belief - messages
-    llrs = faulty + logsumexp(without, axis=1) - logsumexp(without + good, axis=1)
+    prior = -0.5 * problem.prior_precision * ((x - mx) ** 2 + (y - my) ** 2)
+    belief, llrs = sum_product(prior, good, faulty, incoming)
 
     weights = np.exp(belief - belief.max())
     weights /= weights.sum()
@@ -56,5 +70,5 @@ def grid_posterior(problem: Problem, incoming: Floats, step: float) -> Posterior
             float(weights @ (dx * dy)),
             float(weights @ dy**2 + within_cell),
         ),
-        llrs=np.clip(llrs, -LLR_LIMIT, LLR_LIMIT),
+        llrs=llrs,
     )
