@@ -1,3 +1,6 @@
-"""Readers of the files that users bring."""
+"""Reading what users have: tables in many dialects, run folders and DWM1001 logs."""
+
+from .folder import read_dataset as read_dataset
+from .folder import read_survey as read_survey
 
 __all__: list[str] = []
