@@ -116,17 +116,15 @@ def _run_trials(
 
 def _run_batch(batch: _Batch) -> Mapping[str, Sample]:
     study = load_study(batch.study)
-    samples = []
-    for trial in batch.trials:
-        key = np.random.SeedSequence(batch.seed, spawn_key=(batch.point, trial))
-        outcomes = study.trial(study.points[batch.point], np.random.default_rng(key))
-        samples.append(
-            {
-                method: {name: np.array([values], float) for name, values in outcome.items()}
-                for method, outcome in outcomes.items()
-            }
-        )
-    return _joined(samples)
+    rngs = [
+        np.random.default_rng(np.random.SeedSequence(batch.seed, spawn_key=(batch.point, trial)))
+        for trial in batch.trials
+    ]
+    trials = study.simulate(study.points[batch.point], rngs)
+    return {
+        method: {name: np.array([trial[method][name] for trial in trials], float) for name in names}
+        for method, names in trials[0].items()
+    }
 
 
 def _joined(parts: list[Mapping[str, Sample]]) -> Mapping[str, Sample]:

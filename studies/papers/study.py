@@ -20,6 +20,8 @@ Point = Mapping[str, Any]  # "x", and any further column that tells the points a
 Outcome = Mapping[str, Sequence[float]]
 Sample = Mapping[str, Floats]  # outcomes, stacked: each figure is (trials, agents)
 Row = dict[str, Any]
+Trial = Mapping[str, Outcome]  # by method
+Simulate = Callable[[Point, Sequence[np.random.Generator]], Sequence[Trial]]  # a trial for each
 
 FIRST_COLUMNS = ("x", "method", "error_mean", "error_rmse", "trials")
 _VERDICTS = ("missed", "false_alarms", "faulty", "good")
@@ -46,8 +48,13 @@ class Study:
     set_up: str  # a paragraph for the report
     trials: int  # per point, as in the paper
     points: Sequence[Point]
-    trial: Callable[[Point, np.random.Generator], Mapping[str, Outcome]]  # by method
+    simulate: Simulate
     report: Callable[[Page, Results], None]
+
+
+def one_by_one(trial: Callable[[Point, np.random.Generator], Trial]) -> Simulate:
+    """`Study.simulate` for a study that gains nothing from having several trials at hand."""
+    return lambda point, rngs: [trial(point, rng) for rng in rngs]
 
 
 def summarise(point: Point, method: str, sample: Sample) -> Row:
