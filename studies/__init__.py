@@ -1,3 +1,5 @@
 """Sweeps, paper reproductions, and locating from a data set."""
 
-__all__: list[str] = []
+from .locate_arrays import Located, locate
+
+__all__ = ["Located", "locate"]

@@ -15,7 +15,7 @@ _SHORTEST, _LONGEST = 0.1, 20.0
 
 
 def refuse_degrees(place: object, positions: Floats) -> None:
-    """Points within centimetres of each other, away from the origin, are latitudes and longitudes."""
+    """Points a few hundredths apart, away from the origin, are latitudes and longitudes."""
     flat = positions[:, :2]
     if len(flat) and 0 < np.ptp(flat, axis=0).max() < 0.05 and 0.5 < np.abs(flat).max() <= 180:
         raise InputError(

@@ -1,0 +1,126 @@
+"""`anchorwatch locate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..protocol.errors import InputError
+from .common import Force, Out, progress, stderr, stdout
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def locate(
+    dataset: Annotated[
+        Path,
+        typer.Argument(metavar="DATASET", help="A data set's or run's folder, or a DWM1001 log."),
+    ],
+    out: Out,
+    method: Annotated[str, _option("NAME", "A method's name, or module:Class.")] = "robust",
+    sigma: Annotated[float | None, _option("M", "The ranging noise.")] = None,
+    max_range: Annotated[float | None, _option("M", "A faulty anchor's longest range.")] = None,
+    fault_prior: Annotated[float | None, _option("P", "How likely an anchor is faulty.")] = None,
+    height: Annotated[str | None, _option("M", "The agents' z, or its limits as LOW,HIGH.")] = None,
+    area: Annotated[str | None, _option("X0,Y0,X1,Y1", "Where the agents can be.")] = None,
+    no_cooperation: Annotated[
+        bool, typer.Option("--no-cooperation", help="Each agent works alone.")
+    ] = False,
+    unit: Annotated[str | None, _option("mm|cm|m", "The unit of the ranges.  [default: m]")] = None,
+    window: Annotated[
+        str | None, _option("TIME", "Readings within this time, such as 100ms, are one fix.")
+    ] = None,
+    period: Annotated[
+        str | None, _option("TIME", "Between the lines of a DWM1001 log.  [default: 100ms]")
+    ] = None,
+    filter_: Annotated[
+        str | None, _option("none|3sigma|hampel|kde|combined", "For fingerprint.", "--filter")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, _option("KEY=VALUE", "An option of the method; repeatable.", "--set")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Run a method over recorded measurements, and score it where there is a truth.
+
+    Lengths are metres. Settings that are left out are chosen from the data.
+    """
+    from ..studies.locate_driver import Request
+    from ..studies.locate_folder import locate_into
+
+    given: dict[str, Any] = {"sigma": sigma, "max_range": max_range, "fault_prior": fault_prior}
+    if area is not None:
+        given["area"] = _numbers("--area", area, "X0,Y0,X1,Y1", 4)
+    if height is not None:
+        z = _numbers("--height", height, "M or LOW,HIGH", 1, 2)
+        given |= {"height": z[0]} if len(z) == 1 else {"height_range": z}
+    options = dict(map(_setting, settings or ()))
+    if filter_ is not None:
+        options["filter"] = filter_
+    request = Request(method=method, options=options, cooperation=not no_cooperation, given=given)
+    with progress("fixes") as update:
+        summary = locate_into(
+            dataset,
+            out,
+            request,
+            force=force,
+            progress=update,
+            unit=unit,
+            window=_duration("--window", window),
+            period=_duration("--period", period),
+        )
+    _show(summary, out)
+
+
+def _numbers(flag: str, text: str, form: str, *counts: int) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts:
+        raise InputError(f"{flag} takes {form} in metres, not {text!r}")
+    return numbers
+
+
+def _duration(flag: str, text: str | None) -> float | None:
+    from ..protocol.values import seconds
+
+    if text is None:
+        return None
+    try:
+        return seconds(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a time such as 0.1 or 100ms, not {text!r}") from None
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A value is JSON if it can be, `1,2` is a list, and anything else is text."""
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise InputError(f"--set takes KEY=VALUE, not {text!r}")
+    for form in (value, f"[{value}]"):
+        try:
+            return key, json.loads(form)
+        except (ValueError, RecursionError):
+            continue
+    return key, value
+
+
+def _show(summary: dict[str, Any], out: Path) -> None:
+    for note in summary["notes"]:
+        stderr.print(f"note: {note}")
+    stdout.print(
+        f"{summary['method']}: {summary['fixes']} fixes ({summary['ambiguous']} ambiguous,"
+        f" {summary['no_fixes']} no fix), {summary['skipped_readings']} failed readings skipped"
+    )
+    if assumed := [f"{name} {summary['setup'][name]}" for name in summary["assumed"]]:
+        stdout.print(f"assumed: {', '.join(assumed)}")
+    if summary["scored"]:
+        stdout.print(
+            f"error over {summary['scored']} fixes: mean {summary['error_mean_m']:.3f} m,"
+            f" median {summary['error_median_m']:.3f} m, 95% within {summary['error_p95_m']:.3f} m"
+        )
+    stdout.print(f"wrote {out / 'report.html'}")

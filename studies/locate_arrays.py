@@ -1,0 +1,206 @@
+"""`locate` as one Python call on NumPy arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..detection import Survey
+from ..detection.base import Floats
+from ..protocol.errors import InputError
+from ..records.dataset import Dataset, Epoch, SurveySamples
+from .locate_driver import DEFAULT_METHOD, Locator, Request
+from .locate_score import Score
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Row i answers row i of the measurements; column j is anchor j. NaN is "none"."""
+
+    positions: Floats  # (n, 3); z is 0 in a planar problem
+    covariances: Floats  # (n, 2, 2), horizontal
+    status: NDArray[np.str_]  # (n,): "ok", "ambiguous" or "no-fix"
+    reasons: NDArray[np.str_]  # (n,): empty where ok
+    llr: Floats  # (n, m): the agent's own evidence; positive means faulty
+    p_faulty: Floats  # (n, m)
+    p_blocked: Floats  # (n, m)
+    errors: Floats  # (n,): horizontal, against `truth`
+    summary: dict[str, Any]  # as in summary.json
+
+
+def locate(
+    anchors: ArrayLike | None,
+    measurements: ArrayLike,
+    *,
+    method: str = DEFAULT_METHOD,
+    times: ArrayLike | None = None,
+    agents: ArrayLike | None = None,
+    anchor_ids: Sequence[str] | None = None,
+    truth: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    height: float | tuple[float, float] | None = None,
+    area: Sequence[float] | None = None,
+    max_range: float | None = None,
+    fault_prior: float | None = None,
+    cooperation: bool = True,
+    options: Mapping[str, Any] | None = None,
+    survey: Survey | None = None,
+) -> Located:
+    """Locate agents from recorded ranges, in metres and seconds, as `anchorwatch locate` does.
+
+    Args:
+        anchors: (m, 2) or (m, 3) positions; may be None with a `survey`.
+        measurements: (n, m) ranges, a row per fix, NaN where there is none; (m,) is one fix.
+            With a `survey` they are signal strengths in dBm.
+        method: a method's name, or `module:Class`.
+        times: (n,), in any order. By default each agent's rows are 0, 1, 2... seconds.
+        agents: (n,) names. By default all rows are one agent's.
+        anchor_ids: (m,) names, A1, A2... by default; those of the `survey` if there is one.
+        truth: (n, 2) or (n, 3) true positions, NaN where unknown, or one for all. It only scores.
+        sigma: the ranging noise, one number or one per anchor.
+        height: the agents' z, or the lowest and highest that it can be.
+        area: x0, y0, x1, y1, where the agents can be.
+        max_range: a faulty anchor's range is uniform up to this.
+        fault_prior: the probability that an anchor is faulty.
+        cooperation: whether agents exchange LLRs, in a method that can.
+        options: the method's own options.
+        survey: samples at known points, for the method `fingerprint`.
+
+    Settings that are left out are chosen from the data, and listed in `summary["assumed"]`.
+    Raises ValueError for input that is wrong.
+    """
+    values = np.atleast_2d(_floats("measurements", measurements))
+    if values.ndim != 2 or not len(values):
+        raise InputError(f"measurements must have the shape (fixes, anchors), not {values.shape}")
+    count, width = values.shape
+    ids = [f"A{j + 1}" for j in range(width)] if anchor_ids is None else [*map(str, anchor_ids)]
+    if len(ids) != width or len(set(ids)) != width:
+        raise InputError(f"anchor_ids must be {width} different names, one per column")
+    if survey is not None and not set(ids) & set(survey.anchors):
+        raise InputError("anchor_ids must name the columns as the survey names its anchors")
+    unplaced = anchors is None and survey is not None
+    places = np.full((width, 3), np.nan) if unplaced else _anchors(anchors, width)
+    order, epochs = _epochs(values, ids, places, times, agents)
+    dataset = Dataset(
+        "range" if survey is None else "rss",
+        {} if unplaced else dict(zip(ids, map(tuple, places.tolist()), strict=True)),
+        epochs,
+        survey=survey and SurveySamples(**vars(survey)),
+        skipped=int((~np.isfinite(values)).sum()),
+    )
+    noise, sigmas = _noise(sigma, ids)
+    heights = None if height is None else _floats("height", height).tolist()
+    given = {
+        "area": None if area is None else _floats("area", area).ravel().tolist(),
+        "max_range": None if max_range is None else float(max_range),
+        "sigma": noise,
+        "fault_prior": None if fault_prior is None else float(fault_prior),
+        "height_range" if isinstance(heights, list) else "height": heights,
+    }
+    request = Request(
+        method=method, options=options or {}, cooperation=cooperation, given=given, sigmas=sigmas
+    )
+    true_places = None if truth is None else _truth(truth, count)[order]
+    return _collect(Score(Locator(dataset, request), true_places), order, ids)
+
+
+def _floats(name: str, given: Any) -> Floats:
+    try:
+        return np.ma.filled(np.ma.array(given, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+
+
+def _anchors(anchors: ArrayLike | None, width: int) -> Floats:
+    places = _floats("anchors", anchors)
+    if places.shape not in ((width, 2), (width, 3)):
+        raise InputError(
+            f"anchors must have the shape ({width}, 2) or ({width}, 3), a row for each column of"
+            f" the measurements, not {places.shape}"
+        )
+    if not (np.abs(places) <= 1e9).all():
+        raise InputError("anchors must be finite coordinates in metres")
+    return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
+
+
+def _truth(truth: ArrayLike, count: int) -> Floats:
+    places = _floats("truth", truth)
+    if places.shape not in ((2,), (3,), (count, 2), (count, 3)):
+        raise InputError(f"truth must have the shape ({count}, 2) or ({count}, 3)")
+    flat = np.broadcast_to(places[..., :2], (count, 2))
+    return np.where(np.isfinite(flat).all(axis=1, keepdims=True), flat, np.nan)
+
+
+def _noise(sigma: ArrayLike | None, ids: list[str]) -> tuple[float | None, dict[str, float] | None]:
+    if sigma is None:
+        return None, None
+    sigmas = _floats("sigma", sigma)
+    if sigmas.ndim == 0:
+        return float(sigmas), None
+    if sigmas.shape != (len(ids),) or not (np.isfinite(sigmas) & (sigmas > 0)).all():
+        raise InputError(f"sigma must be one positive number, or {len(ids)} of them")
+    return None, dict(zip(ids, sigmas.tolist(), strict=True))
+
+
+def _epochs(
+    values: Floats,
+    ids: list[str],
+    places: Floats,
+    times: ArrayLike | None,
+    agents: ArrayLike | None,
+) -> tuple[list[int], list[Epoch]]:
+    """The epochs by time and agent, and the row that each came from."""
+    count = len(values)
+    names = ["T1"] * count if agents is None else [str(agent) for agent in np.ravel(agents)]
+    if len(names) != count:
+        raise InputError(f"agents must have {count} names, one per row, not {len(names)}")
+    if times is None:
+        moments, last = [], dict[str, float]()
+        for name in names:
+            last[name] = last.get(name, -1.0) + 1
+            moments.append(last[name])
+    else:
+        stamps = np.ravel(times)
+        if stamps.dtype.kind in "Mm":  # NumPy's dates and durations count in units of their own
+            stamps = (stamps - stamps.min()) / np.timedelta64(1, "s")
+        moments = _floats("times", stamps).tolist()
+        if len(moments) != count or not np.isfinite(moments).all():
+            raise InputError(f"times must be {count} finite numbers of seconds, one per row")
+    if len(set(zip(moments, names, strict=True))) < count:
+        raise InputError("an agent has two rows with one time; tell the agents apart with `agents`")
+    order = sorted(range(count), key=lambda row: (moments[row], names[row]))
+    epochs = []
+    for row in order:
+        heard = np.flatnonzero(np.abs(values[row]) <= 1e9)
+        anchors = tuple(ids[j] for j in heard.tolist())
+        epochs.append(Epoch(moments[row], names[row], anchors, places[heard], values[row, heard]))
+    return order, epochs
+
+
+def _collect(score: Score, order: list[int], ids: list[str]) -> Located:
+    count = len(order)
+    covariances = np.full((count, 2, 2), np.nan)
+    verdicts = np.full((3, count, len(ids)), np.nan)
+    status, reasons = [""] * count, [""] * count
+    for row, (_, fix, _) in zip(order, score.run(), strict=True):
+        status[row], reasons[row] = fix.status, fix.reason
+        if fix.covariance:
+            xx, xy, yy = fix.covariance
+            covariances[row] = ((xx, xy), (xy, yy))
+        for table, beliefs in zip(verdicts, (fix.llr, fix.p_faulty, fix.p_blocked), strict=True):
+            if beliefs:
+                table[row] = [beliefs.get(anchor, np.nan) for anchor in ids]
+    back = np.argsort(order)
+    return Located(
+        positions=score.positions[back],
+        covariances=covariances,
+        status=np.array(status),
+        reasons=np.array(reasons),
+        llr=verdicts[0],
+        p_faulty=verdicts[1],
+        p_blocked=verdicts[2],
+        errors=score.errors[back],
+        summary=score.summary(),
+    )

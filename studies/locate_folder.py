@@ -1,0 +1,89 @@
+"""`anchorwatch locate`: from a data set to a folder of results."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ..detection.registry import detector_class
+from ..protocol.errors import InputError
+from ..records.output import FixTables, claim_folder, write_summary
+from ..records.readers.folder import is_run_folder, read_dataset
+from ..records.readers.text import read_text
+from .locate_driver import Locator, Request
+from .locate_report import write_report
+from .locate_score import Score
+
+_RESULTS = ("estimates.csv", "verdicts.csv", "report.html", "summary.json")
+
+
+class _RunSetup(BaseModel):
+    """What a run's agents were told, as its summary.json records it."""
+
+    area: tuple[float, float, float, float] | None = None
+    sigma: float | None = None
+    max_range: float | None = None
+    fault_prior: float | None = None
+    height: float | None = None
+    height_range: tuple[float, float] | None = None
+
+
+def locate_into(
+    path: Path,
+    out: Path,
+    request: Request,
+    *,
+    force: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    **reading: Any,
+) -> dict[str, Any]:
+    """Write the results and return the summary. `reading` holds keywords of `read_dataset`.
+
+    Earlier results are replaced only once the new ones are complete.
+    """
+    measures = detector_class(request.method).measures
+    if is_run_folder(out):
+        raise InputError(
+            f"{out} is a run's folder, and its results would be lost;"
+            f" choose another --out, such as {out / 'located'}"
+        )
+    dataset = read_dataset(path, prefer=measures, **reading)
+    if is_run_folder(path):
+        request = _with_run_defaults(request, path / "summary.json", measures)
+    score = Score(Locator(dataset, request))
+    claim_folder(out, () if force else _RESULTS, force=False)
+    with TemporaryDirectory(dir=out, prefix=".locate-") as scratch:
+        draft, counts, total = Path(scratch), Counter[str](), len(dataset.epochs)
+        with closing(FixTables(draft)) as tables:
+            for done, (epoch, fix, error) in enumerate(score.run(), 1):
+                tables.add(epoch.time, epoch.agent, counts[epoch.agent], fix, error)
+                counts[epoch.agent] += 1
+                if done % 100 == 0 or done == total:
+                    progress(done, total)
+        name = path.resolve().name.encode(errors="replace").decode()
+        summary = write_summary(draft, {"dataset": name, **score.summary()})
+        write_report(draft / "report.html", score, summary)
+        claim_folder(out, _RESULTS, force=force)
+        for result in _RESULTS:
+            (draft / result).replace(out / result)
+    return summary
+
+
+def _with_run_defaults(request: Request, file: Path, measures: str) -> Request:
+    if not file.is_file():  # a run that was killed
+        return request
+    try:
+        recorded = _RunSetup.model_validate(json.loads(read_text(file)).get("setup") or {})
+    except (json.JSONDecodeError, AttributeError, ValidationError):
+        raise InputError(f"{file} is damaged; remove it to locate without its set-up") from None
+    defaults = recorded.model_dump(include={"area", "fault_prior"} if measures == "rss" else None)
+    given = {name: value for name, value in request.given.items() if value is not None}
+    if given.keys() & {"height", "height_range"}:
+        defaults |= {"height": None, "height_range": None}
+    return replace(request, given=defaults | given)
