@@ -25,7 +25,7 @@ STUDIES = {
     "chen2012": "chen2012",
 }
 MAX_TRIALS = 100_000
-_BATCH = 10  # trials per task: enough to hide the cost of sending it
+_BATCH = 25  # trials per task: enough to share the cost of a solver's call
 _RESULT_FILES = ("results.csv", "report.html", "figure*.png", "figure*.svg")
 
 

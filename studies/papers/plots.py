@@ -7,7 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
 from ...records.page import Page, line_style, new_figure
-from .study import Row
+from .study import Results, Row
+
+_Y_LABELS = {
+    "error_mean": "mean error (m)",
+    "error_rmse": "RMSE (m)",
+    "within_1m": "share of errors under 1 m",
+    "p_err": "share of wrong verdicts",
+}
 
 
 def draw_curves(axes: Axes, rows: Sequence[Row], methods: Sequence[str], column: str) -> None:
@@ -54,11 +61,22 @@ def curves(
     return figure
 
 
+def add_curves(
+    page: Page, results: Results, name: str, methods: Sequence[str], column: str
+) -> None:
+    """`column` against the fault probability, as a figure saved under `name` and as a table."""
+    rows, y_label = results.rows, _Y_LABELS[column]
+    log = column.startswith("error")
+    figure = curves(rows, methods, column, "fault probability p", y_label, log=log)
+    page.figure(figure, f"The {y_label} against p.", save_as=results.folder / name)
+    add_table(page, rows, methods, column, "p")
+
+
 def add_table(
     page: Page, rows: Sequence[Row], methods: Sequence[str], column: str, x_label: str
 ) -> None:
     """`column` and its standard error: a line per x, a column per method."""
-    cells = {(row["x"], row["method"]): _with_error(row, column) for row in rows}
+    cells = {(row["x"], row["method"]): _with_error(row, column) for row in rows if column in row}
     xs = dict.fromkeys(row["x"] for row in rows)
     page.table([x_label, *methods], ([x, *(cells[x, method] for method in methods)] for x in xs))
 

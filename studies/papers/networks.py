@@ -1,0 +1,157 @@
+"""The papers' random networks, and running and scoring a method on a batch of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...detection import Fix, Observation, Setup, make_detector
+from ...detection.base import Floats, Llrs
+from ...detection.methods.snapshot import Mask, SnapshotDetector
+from .study import Outcome, Trial
+
+FAULT_PROBABILITIES = tuple(step / 10 for step in range(11))
+_SETTLED = 1e-9  # LLRs that move less than this would only repeat themselves
+
+Fixes = list[list[Fix]]  # by network, then by agent
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """One planar network in which every agent has ranged to every anchor."""
+
+    anchors: Floats  # (n, 2)
+    agents: Floats  # (m, 2)
+    faulty: Mask  # (n,)
+    ranges: Floats  # (m, n)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"A{number + 1}" for number in range(len(self.anchors)))
+
+    def observations(self, *, good_only: bool = False) -> list[Observation]:
+        heard = ~self.faulty if good_only else np.ones(len(self.anchors), bool)
+        names = tuple(name for name, kept in zip(self.names, heard, strict=True) if kept)
+        positions = np.zeros((len(names), 3))
+        positions[:, :2] = self.anchors[heard]
+        return [Observation(0.0, names, positions, ranges[heard]) for ranges in self.ranges]
+
+
+def scatter(rng: np.random.Generator, setup: Setup, count: int) -> Floats:
+    """Points uniform in the area."""
+    return rng.uniform(setup.area[:2], setup.area[2:], (count, 2))
+
+
+def distances(points: Floats, anchors: Floats) -> Floats:
+    """(points, anchors)."""
+    return np.linalg.norm(points[:, None] - anchors, axis=2)
+
+
+def random_network(rng: np.random.Generator, setup: Setup, anchors: int, agents: Floats) -> Network:
+    """Uniform anchors, each faulty with the prior's probability (Li et al. 2011, eq. 1 and 2)."""
+    places = scatter(rng, setup, anchors)
+    faulty = rng.random(anchors) < setup.fault_prior
+    good = rng.normal(distances(agents, places), setup.sigma or 0.0)
+    bad = rng.uniform(0, setup.max_range, good.shape)
+    return Network(places, agents, faulty, np.where(faulty, bad, good))
+
+
+def alone(
+    method: str,
+    setup: Setup,
+    networks: Sequence[Network],
+    options: Mapping[str, Any] | None = None,
+    *,
+    good_only: bool = False,
+) -> Fixes:
+    """Each agent's fix with no peers. `good_only` makes it a genie, which is told the truth."""
+    heard = [each for network in networks for each in network.observations(good_only=good_only)]
+    detector = make_detector(method, setup, options)
+    if isinstance(detector, SnapshotDetector):
+        fixes = detector.fixes(heard)
+    else:
+        fixes = []
+        for observation in heard:
+            detector = make_detector(method, setup, options)
+            detector.observe(observation)
+            fixes.append(detector.solve({}))
+    found = iter(fixes)
+    return [[next(found) for _ in network.agents] for network in networks]
+
+
+def genie(setup: Setup, networks: Sequence[Network], grid_step: float) -> Fixes:
+    """Least squares on the good anchors only (Li et al. 2011, eq. 4).
+
+    One or two anchors leave many best points. `ls` would take the most central, which scores
+    better than the papers' arbitrary choice, so there the papers' grid makes the choice.
+    """
+    fixes = alone("ls", setup, networks, good_only=True)
+    x0, y0, x1, y1 = setup.area
+    xs, ys = (np.arange(a, b + grid_step / 2, grid_step) for a, b in ((x0, x1), (y0, y1)))
+    for network, own in zip(networks, fixes, strict=True):
+        good = ~network.faulty
+        if 1 <= good.sum() <= 2:
+            x, y = network.anchors[good].T[:, :, None, None]
+            expected = np.sqrt((xs[:, None] - x) ** 2 + (ys - y) ** 2)
+            for agent, ranges in enumerate(network.ranges):
+                costs = ((ranges[good, None, None] - expected) ** 2).sum(axis=0)
+                i, j = divmod(int(costs.argmin()), len(ys))
+                own[agent] = Fix(
+                    status="ambiguous", reason=own[agent].reason, position=(xs[i], ys[j], 0.0)
+                )
+    return fixes
+
+
+def cooperative(setup: Setup, networks: Sequence[Network], iterations: int) -> Fixes:
+    """Algorithm 1 of Li et al. 2011: in each iteration the agents take turns."""
+    return [_take_turns(setup, network, iterations) for network in networks]
+
+
+def _take_turns(setup: Setup, network: Network, iterations: int) -> list[Fix]:
+    detectors = {f"T{n}": make_detector("factor-graph", setup) for n in range(len(network.agents))}
+    for detector, observation in zip(detectors.values(), network.observations(), strict=True):
+        detector.observe(observation)
+    fixes: dict[str, Fix] = {}
+    sent: dict[str, Llrs] = {}
+    quiet = 0
+    for name in list(detectors) * iterations:
+        fixes[name] = detectors[name].solve({peer: sent[peer] for peer in sent if peer != name})
+        llrs = fixes[name].llr
+        same = name in sent and all(abs(llrs[key] - sent[name][key]) < _SETTLED for key in llrs)
+        quiet, sent[name] = quiet + 1 if same else 0, llrs
+        if quiet >= len(detectors) - 1 and len(sent) == len(detectors):
+            break
+    return list(fixes.values())
+
+
+def score(setup: Setup, network: Network, fixes: Sequence[Fix]) -> Outcome:
+    """Errors and verdicts. An agent with no fix is counted, and scored at the area's centre."""
+    x0, y0, x1, y1 = setup.area
+    centre = ((x0 + x1) / 2, (y0 + y1) / 2)
+    outcome: dict[str, Sequence[float]] = {
+        "error": [
+            math.dist(fix.position[:2] if fix.position else centre, agent)
+            for fix, agent in zip(fixes, network.agents, strict=True)
+        ],
+        "no_fix": [fix.position is None for fix in fixes],
+    }
+    if fixes[0].p_faulty:
+        names, faulty = network.names, network.faulty
+        flagged = np.array([[fix.p_faulty[name] > 0.5 for name in names] for fix in fixes])
+        outcome["missed"] = (faulty & ~flagged).sum(axis=1).tolist()
+        outcome["false_alarms"] = (flagged & ~faulty).sum(axis=1).tolist()
+        outcome["faulty"] = [int(faulty.sum())] * len(fixes)
+        outcome["good"] = [int((~faulty).sum())] * len(fixes)
+    return outcome
+
+
+def score_all(
+    setup: Setup, networks: Sequence[Network], by_method: Mapping[str, Fixes]
+) -> list[Trial]:
+    """Each network as one trial of all the methods."""
+    return [
+        {method: score(setup, network, fixes[index]) for method, fixes in by_method.items()}
+        for index, network in enumerate(networks)
+    ]
