@@ -1,7 +1,9 @@
 """Geometry that every ranging method shares: local coordinates, and layouts with no single fix."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class Frame:
         planar = setup.height is None and setup.height_range is None
         return cls((low + high) / 2, (high - low) / 2, planar)
 
-    @property
+    @cached_property
     def dimensions(self) -> int:
         """How many coordinates are unknown: 2 or 3."""
         return 3 if self.half[2] > 0 else 2
@@ -46,11 +48,11 @@ class Frame:
             local[:, 2] = 0.0
         return local
 
-    def to_world(self, point: Floats) -> tuple[float, float, float]:
+    def to_world(self, point: Floats | Sequence[float]) -> tuple[float, float, float]:
         """A local point of 2 or 3 coordinates as a `Fix.position`."""
         x, y, z = self.origin.tolist()
-        local = point.tolist()
-        return x + local[0], y + local[1], z + (local[2] if len(local) == 3 else 0.0)
+        height = float(point[2]) if len(point) == 3 else 0.0
+        return x + float(point[0]), y + float(point[1]), z + height
 
 
 def range_sigmas(setup: Setup, observation: Observation) -> Floats:
@@ -76,6 +78,8 @@ def layout_problem(frame: Frame, anchors: Floats, sigma: float = 0.0) -> str:
     if count <= dimensions:
         return f"too few anchors: {count} heard, {dimensions + 1} needed"
     tolerance = max(sigma / 2, _SMALLEST_SPREAD)
+    if dimensions == 2 and _has_wide_triangle(anchors[:5].tolist(), tolerance):
+        return ""
     centre = anchors[:, :dimensions].mean(axis=0)
     _, spreads, axes = np.linalg.svd(anchors[:, :dimensions] - centre, full_matrices=False)
     if spreads[0] < tolerance:
@@ -87,3 +91,17 @@ def layout_problem(frame: Frame, anchors: Floats, sigma: float = 0.0) -> str:
         if reach - math.fabs(axes[2] @ centre) > tolerance:
             return "the anchors are coplanar, so a mirror image fits as well"
     return ""
+
+
+def _has_wide_triangle(points: list[list[float]], tolerance: float) -> bool:
+    """A shortcut that spares most layouts the SVD.
+
+    A set's least spread is at least any of its triangles', and that is at least twice the
+    triangle's area over the root-sum-square of its sides.
+    """
+    for n in range(len(points) - 2):
+        (ax, ay, _), (bx, by, _), (cx, cy, _) = points[n : n + 3]
+        ux, uy, vx, vy = bx - ax, by - ay, cx - ax, cy - ay
+        if abs(ux * vy - uy * vx) > tolerance * math.hypot(ux, uy, vx, vy, vx - ux, vy - uy):
+            return True
+    return False

@@ -1,10 +1,10 @@
 """The posterior on a plain grid, as in the papers: the reference for the fast engine."""
 
 import numpy as np
-from scipy.special import log_expit, logsumexp
+from scipy.special import expit, log_expit, logsumexp
 
 from ..base import Floats, MethodError
-from .model import LLR_LIMIT, Posterior, Problem
+from .model import FAR, IGNORED_STRAY, LLR_LIMIT, WIDEST_PEAK, Posterior, Problem
 
 MAX_VALUES = 50_000_000  # cells times anchors; each array of that size takes 400 MB
 
@@ -40,8 +40,9 @@ def sum_product(
     return belief, np.clip(llrs, -LLR_LIMIT, LLR_LIMIT)
 
 
-def grid_posterior(problem: Problem, incoming: Floats, step: float) -> Posterior:
+def grid_posterior(problem: Problem, incoming: Floats, step: float | None = None) -> Posterior:
     """Lines 5 to 10 of Algorithm 1 of Li et al. 2011, given line 4's LLRs as `incoming`."""
+    step = step or float(problem.sigmas.min()) / 2
     cells = cell_centres(problem.half, step, len(problem.ranges))
     x, y, z = cells.T
     ax, ay, az = problem.anchors.T[:, :, None]
@@ -57,18 +58,32 @@ def grid_posterior(problem: Problem, incoming: Floats, step: float) -> Posterior
     prior = -0.5 * problem.prior_precision * ((x - mx) ** 2 + (y - my) ** 2)
     belief, llrs = sum_product(prior, good, faulty, incoming)
 
-    weights = np.exp(belief - belief.max())
+    # Line 7, and how sure it is.
+    best = belief.argmax()
+    weights = np.exp(belief - belief[best])
     weights /= weights.sum()
-    mean = weights @ cells
-    dx, dy = x - mean[0], y - mean[1]
+    position = weights @ cells if problem.mean else cells[best]
+    p_good = expit(good[:, best] - faulty - incoming)
+    offsets = cells - cells[best]
+    near = ((offsets @ _information(problem, cells[best], p_good)) * offsets).sum(axis=1) < FAR**2
+    stray = 1 - weights @ near
+    if stray < IGNORED_STRAY:
+        weights = weights * near / (1 - stray)
+    dx, dy = x - position[0], y - position[1]
+    xx, xy, yy = (float(weights @ moment) for moment in (dx * dx, dx * dy, dy * dy))
     within_cell = step**2 / 12
     return Posterior(
-        mode=cells[belief.argmax()],  # line 7
-        mean=mean,
-        covariance=(
-            float(weights @ dx**2 + within_cell),
-            float(weights @ (dx * dy)),
-            float(weights @ dy**2 + within_cell),
-        ),
-        llrs=llrs,
+        tuple(position.tolist()),
+        (xx + within_cell, xy, yy + within_cell),
+        float(stray),
+        llrs,
     )
+
+
+def _information(problem: Problem, point: Floats, p_good: Floats) -> Floats:
+    """The (3, 3) Fisher information at a point, each anchor counting as far as it is good."""
+    directions = point - problem.anchors
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-12
+    information = (directions.T * p_good / problem.sigmas**2) @ directions
+    least = np.eye(3) / (WIDEST_PEAK * problem.sigmas.max()) ** 2
+    return information + problem.prior_precision * np.diag([1, 1, 0]) + least

@@ -4,8 +4,13 @@ from typing import NamedTuple
 
 from ..base import Floats
 
-# No outgoing LLR is larger than this, and no incoming one counts for more: odds of 5e21 to 1.
-LLR_LIMIT = 50.0
+LLR_LIMIT = 50.0  # no outgoing LLR is larger: odds of 5e21 to 1
+
+# Mass is stray if it is more than FAR standard deviations from the mode, going by the Fisher
+# information there; a peak counts as no wider than WIDEST_PEAK times the ranging noise.
+FAR = 5.0
+WIDEST_PEAK = 10.0
+IGNORED_STRAY = 0.01  # less than this is left out of the covariance
 
 
 class Problem(NamedTuple):
@@ -22,12 +27,13 @@ class Problem(NamedTuple):
     half: Floats  # (3,): the box's half-widths; the third is 0 unless the height is estimated
     prior_mean: tuple[float, float] = (0.0, 0.0)
     prior_precision: float = 0.0  # 0 is the uniform prior
+    mean: bool = False  # whether the position is the posterior's mean, rather than its mode
 
 
 class Posterior(NamedTuple):
     """The belief about the position, and the evidence about each anchor."""
 
-    mode: Floats  # (3,)
-    mean: Floats  # (3,)
-    covariance: tuple[float, float, float]  # xx, xy, yy about the mean
+    position: tuple[float, float, float]
+    covariance: tuple[float, float, float]  # xx, xy, yy about `position`
+    stray: float  # the probability that the agent is far from the mode
     llrs: Floats  # (n,): extrinsic, positive for faulty

@@ -1,0 +1,111 @@
+"""The mode, mean and covariance of the cells that the search counted."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .compiling import hot, inner
+from .lanes import WIDTH, Lanes, above, lane, largest, load, total, where
+from .lattice import Lattice, Side, sides
+from .model import FAR, IGNORED_STRAY, WIDEST_PEAK
+from .peak import Point, Symmetric, climb
+from .search import Cells
+from .tiles import Prior, exp2
+
+_RIVAL = 1.0  # bits: how far a peak's nearest lattice point can be under the peak
+_MAX_CLIMBS = 6
+
+
+@hot
+def _sides(lattice: Lattice, cells: Cells, n: int) -> tuple[Side, Side, Side]:
+    tiles = cells.tiles
+    return sides(lattice, (tiles[n, 0], tiles[n, 1], tiles[n, 2], tiles[n, 3]))
+
+
+@hot
+def _distances(m: Symmetric, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """The squared Mahalanobis lengths of (x, y, z), given the information m."""
+    return x * (x * m[0] + y * (2 * m[1]) + z * (2 * m[2])) + (
+        y * (y * m[3] + z * (2 * m[4])) + z * z * m[5]
+    )
+
+
+@inner
+def find_mode(
+    anchors: Any, prior: Prior, lattice: Lattice, cells: Cells, step: float
+) -> tuple[Point, Symmetric]:
+    """The highest peak and its information, climbing from each top point that is not by a peak."""
+    tops = np.empty(cells.count)
+    for n in range(cells.count):
+        tops[n] = largest(load(cells.beliefs, n))
+    highest, mode, information = -math.inf, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for _ in range(_MAX_CLIMBS):
+        n = 0
+        for other in range(cells.count):
+            n = other if tops[other] > tops[n] else n
+        if tops[n] < cells.best - _RIVAL:
+            break
+        beliefs, cell = load(cells.beliefs, n), 0
+        while cell < WIDTH - 1 and lane(beliefs, cell) < tops[n]:
+            cell += 1
+        tops[n] = -math.inf
+        x, y, z = _sides(lattice, cells, n)
+        start = (
+            x.origin + lane(x.centres, cell),
+            y.origin + lane(y.centres, cell),
+            z.origin + lane(z.centres, cell),
+        )
+        apart = max(abs(start[0] - mode[0]), abs(start[1] - mode[1]), abs(start[2] - mode[2]))
+        if highest == -math.inf or apart > 2 * step:
+            value, peak, sharpness = climb(anchors, prior, lattice.half, start, step)
+            if value > highest + 1e-6:  # of equal peaks, the first stays
+                highest, mode, information = value, peak, sharpness
+    return mode, information
+
+
+@hot
+def _add_moments(sums: Any, mass: Lanes, x: Lanes, y: Lanes, wide: Lanes, deep: Lanes) -> None:
+    sums[0] += total(mass)
+    sums[1] += total(mass * x)
+    sums[2] += total(mass * y)
+    sums[3] += total(mass * (x * x + wide * wide * (1 / 12)))
+    sums[4] += total(mass * x * y)
+    sums[5] += total(mass * (y * y + deep * deep * (1 / 12)))
+
+
+@inner
+def describe(
+    lattice: Lattice, cells: Cells, mode: Point, information: Symmetric, sigma: float, mean: bool
+) -> tuple[Point, tuple[float, float, float], float]:
+    """`Posterior`'s position, covariance and stray; `sigma` is the largest of the anchors'."""
+    xx, xy, xz, yy, yz, zz = information
+    least = 1 / (WIDEST_PEAK * sigma) ** 2
+    information = (xx + least, xy, xz, yy + least, yz, zz + least)
+    moments = np.zeros((2, 6))  # 1, x, y, xx, xy, yy about the mode
+    whole, near = moments[0], moments[1]
+    height = 0.0
+    for n in range(cells.count):
+        mass = exp2(load(cells.beliefs, n) - cells.best) * load(cells.weights, n)
+        if not above(mass, 1e-7):
+            continue
+        x, y, z = _sides(lattice, cells, n)
+        dx, dy = x.centres + (x.origin - mode[0]), y.centres + (y.origin - mode[1])
+        dz = z.centres + (z.origin - mode[2])
+        _add_moments(whole, mass, dx, dy, x.widths, y.widths)
+        height += total(mass * dz)
+        close = above(FAR**2, _distances(information, dx, dy, dz))
+        if close:
+            _add_moments(near, where(close, mass, 0.0), dx, dy, x.widths, y.widths)
+
+    stray = 1 - near[0] / whole[0]
+    sx, sy, sz = (whole[1] / whole[0], whole[2] / whole[0], height / whole[0])
+    if not mean:
+        sx = sy = sz = 0.0
+    m = near if stray < IGNORED_STRAY else whole
+    least = 1e-3 * min(lattice.step[0], lattice.step[1]) ** 2  # if one point has all the mass
+    xx = (m[3] - 2 * sx * m[1]) / m[0] + sx * sx
+    xy = (m[4] - sx * m[2] - sy * m[1]) / m[0] + sx * sy
+    yy = (m[5] - 2 * sy * m[2]) / m[0] + sy * sy
+    least += 1e-6 * (m[3] + m[5]) / m[0]  # float32's rounding must not make it indefinite
+    return (mode[0] + sx, mode[1] + sy, mode[2] + sz), (xx + least, xy, yy + least), stray
