@@ -1,3 +1,5 @@
 """The anchor node, its emulated radio and its fault behaviours."""
 
-__all__: list[str] = []
+from .faults import Fault, Measurement
+
+__all__ = ["Fault", "Measurement"]

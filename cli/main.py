@@ -9,6 +9,7 @@ import sys
 import typer
 
 from ..protocol.errors import InputError, RunError
+from . import control, describe, locate, reproduce, run
 from .common import stderr
 
 app = typer.Typer(
@@ -18,11 +19,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-@app.callback()
-def _anchorwatch() -> None:
-    pass
+for command in (
+    *(run.run, control.inject, control.heal, control.link, control.status, run.node),
+    *(describe.compose, locate.locate, reproduce.reproduce),
+    *(describe.scenarios, describe.schema),
+):
+    app.command()(command)
 
 
 def main() -> None:

@@ -1,3 +1,5 @@
 """Running a scenario: as processes over a broker, in virtual time, or in containers."""
 
-__all__: list[str] = []
+from .runs import run
+
+__all__ = ["run"]

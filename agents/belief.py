@@ -1,0 +1,127 @@
+"""What an agent believes and what it has told its peers. A schedule decides when either moves."""
+
+from collections.abc import Mapping
+
+from ..detection import Detector, Fix, Observation
+from ..protocol.messages import Estimate, Llr
+from .lies import Lie
+from .peers import Entry, PeerTable
+from .settings import CooperationSettings
+
+
+class Belief:
+    def __init__(
+        self, name: str, seed: int, detector: Detector, settings: CooperationSettings | None
+    ) -> None:
+        self._key = (seed, name)
+        self._detector = detector
+        self._settings = settings
+        self.peers = PeerTable(settings.expiry if settings else 0.0)
+        self.epoch: int | None = None  # None until its first measurements
+        self.sent: Llr | None = None
+        self._anchors: frozenset[str] = frozenset()
+        self._lie: Lie | None = None
+        self._fix = Fix(status="no-fix", reason="no measurements yet")
+        self._outgoing: Mapping[str, float] = {}
+        self._heard: dict[str, int] = {}
+        self._iterations = 0
+        self._withdrawn = False
+        self._unreported = False
+        self.stale = False  # whether there is news that the fix does not reflect
+
+    def observe(self, epoch: int, observation: Observation) -> None:
+        self._detector.observe(observation)
+        self.epoch, self._anchors = epoch, frozenset(observation.anchors)
+        self._iterations, self._withdrawn, self.stale = 0, False, True
+
+    def withdraw(self, epoch: int | None) -> None:
+        """Its measurements are too old to stand by. With an epoch, report that as no fix."""
+        self._anchors, self._outgoing, self._heard = frozenset(), {}, {}
+        self._iterations, self._withdrawn, self.stale = 0, True, False
+        if epoch is not None:
+            self._fix = Fix(status="no-fix", reason="no anchor replies")
+            self.epoch, self._unreported = epoch, True
+
+    def lie(self, lie: Lie | None) -> None:
+        if lie != self._lie:
+            self._lie, self._iterations = lie, 0
+            self.stale = self.epoch is not None and not self._withdrawn
+
+    def hear(self, peer: str, entry: Entry) -> bool:
+        """Take a peer's message, and say whether it was that peer's newest."""
+        old = self.peers.entries.get(peer)
+        if not self.peers.offer(peer, entry):
+            return False
+        new = entry.message
+        if old is None:
+            self.stale |= self._concerns_us(new)
+        elif (new.revision, new.llr) != (old.message.revision, old.message.llr):
+            self.stale |= self._concerns_us(new) or self._concerns_us(old.message)
+        return True
+
+    def expire(self, now: float) -> None:
+        self.stale |= any(map(self._concerns_us, self.peers.expire(now)))
+
+    def _concerns_us(self, message: Llr) -> bool:
+        return not self._anchors.isdisjoint(message.llr)
+
+    def update(self) -> None:
+        """Lines 4 to 10 of Algorithm 1, if anything has changed."""
+        if not self.stale:
+            return
+        entries = sorted(self.peers.entries.items())  # sums then round alike, whoever came first
+        relevant = {peer: e.message for peer, e in entries if self._concerns_us(e.message)}
+        self._fix = self._detector.solve({peer: message.llr for peer, message in relevant.items()})
+        self._heard = {peer: message.revision for peer, message in relevant.items()}
+        honest = self._fix.llr
+        self._outgoing = self._lie.tell(honest, (*self._key, self.epoch)) if self._lie else honest
+        self.stale, self._unreported = False, True
+
+    def _differs(self) -> bool:
+        if self._settings is None:
+            return False
+        if self.sent is None or self.sent.llr.keys() != self._outgoing.keys():
+            return True
+        tolerance, sent = self._settings.tolerance, self.sent.llr
+        return any(
+            abs(llr - sent[anchor]) > tolerance * max(1.0, abs(llr))
+            for anchor, llr in self._outgoing.items()
+        )
+
+    def _spent(self) -> bool:
+        return self._settings is not None and self._iterations >= self._settings.max_iterations
+
+    def has_news(self) -> bool:
+        """Whether its next message would differ from its last."""
+        return self.epoch is not None and not self._spent() and self._differs()
+
+    def message(self, step: int = 0, next_peer: str | None = None) -> Llr:
+        """Line 12: its LLRs for the peers, revised if they have changed."""
+        llr, revision = (self.sent.llr, self.sent.revision) if self.sent else ({}, 0)
+        if self.has_news():
+            llr, revision = dict(self._outgoing), revision + 1
+            self._iterations += 1
+            self._unreported |= not self._withdrawn
+        self.sent = Llr(llr=llr, revision=revision, step=step, next=next_peer)
+        return self.sent
+
+    def report(self) -> Estimate | None:
+        """Its estimate, if that has changed since the last report."""
+        if not self._unreported or self.epoch is None:
+            return None
+        self._unreported = False
+        fix, unsent = self._fix, self._differs()
+        return Estimate(
+            epoch=self.epoch,
+            status=fix.status,
+            reason=fix.reason,
+            position=fix.position,
+            covariance=fix.covariance,
+            llr=dict(self._outgoing),
+            p_faulty=dict(fix.p_faulty),
+            p_blocked=dict(fix.p_blocked),
+            distrusted=fix.distrusted,
+            revision=self.sent.revision if self.sent and not unsent else None,
+            heard=self._heard if self._settings else None,
+            exhausted=unsent and self._spent(),
+        )

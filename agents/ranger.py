@@ -1,0 +1,167 @@
+"""Polling the anchors, and gathering their replies into one observation per epoch.
+
+Epochs may overlap when the latency exceeds the period. They close in order: when one is done,
+those before it close with what they have.
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..detection import Observation
+from ..protocol.messages import Poll, Readings, Reply, Signal
+from ..protocol.node import Actions, Send, SetTimer
+from ..protocol.ranging import picoseconds, range_of
+from .settings import RangingSettings
+
+POLL, CLOSE = "poll", "close"
+_LONGEST_ROUND_TRIP = 60.0  # seconds for which an unanswered poll is remembered
+_WIDEST_WINDOW = 2.0
+_WINDOW_DECAY = 0.98  # per epoch, back towards the setting
+_LONGEST_RANGE = 1e9
+
+
+class Heard(NamedTuple):
+    value: float
+    position: tuple[float, float, float]
+    sigma: float | None
+
+
+@dataclass
+class Epoch:
+    number: int
+    measured_at: float
+    heard: dict[str, Heard] = field(default_factory=dict)
+    first_reply: float = math.inf
+    deadline: float = math.inf
+
+    def readings(self) -> Readings:
+        values = {anchor: self.heard[anchor].value for anchor in sorted(self.heard)}
+        return Readings(epoch=self.number, measured_at=self.measured_at, values=values)
+
+    def observation(self, sigma: float | None) -> Observation:
+        """Sorted by anchor, so that the order of arrival leaves no trace."""
+        anchors = tuple(sorted(self.heard))
+        heard = [self.heard[anchor] for anchor in anchors]
+        own = sigma is not None and any(h.sigma for h in heard)
+        return Observation(
+            time=self.measured_at,
+            anchors=anchors,
+            positions=np.array([h.position for h in heard]).reshape(-1, 3),
+            values=np.array([h.value for h in heard], dtype=float),
+            sigmas=np.array([h.sigma or sigma for h in heard]) if own else None,
+        )
+
+
+class Ranger:
+    def __init__(self, settings: RangingSettings, clock_offset: int) -> None:
+        self._settings = settings
+        self._clock = clock_offset
+        self._expected = settings.anchors
+        self._window = settings.window
+        self._open: dict[int, Epoch] = {}
+        self._closed: Epoch | None = None
+        self._attempts = 0
+        self._unanswered_since: float | None = None
+        self.next_epoch = 0
+        self.late = 0  # replies that came after their epoch had closed
+
+    def _time_of(self, epoch: int) -> float | None:
+        settings = self._settings
+        if settings.times is None:
+            return round(settings.phase + epoch * settings.period, 9)
+        return settings.times[epoch] if epoch < len(settings.times) else None
+
+    def _skip_to(self, time: float) -> None:
+        """Past the epochs that it slept through, or that came before it joined."""
+        settings = self._settings
+        if settings.times is None:
+            epoch = math.ceil((time - settings.phase) / settings.period - 1e-6)
+        else:
+            epoch = bisect_left(settings.times, time)
+        self.next_epoch = max(self.next_epoch, epoch)
+
+    def poll(self, now: float) -> Actions:
+        """Send the polls that are due, and set the timer for the next."""
+        if self._settings.snapshot:
+            return self._poll_again(now)
+        self._skip_to(now - max(self._settings.period, 0.25))
+        actions: Actions = []
+        while (due := self._time_of(self.next_epoch)) is not None and due <= now:
+            actions.append(self._send(now, Epoch(self.next_epoch, due)))
+            self.next_epoch += 1
+        oldest = now - _LONGEST_ROUND_TRIP
+        for epoch in list(takewhile(lambda e: e.measured_at < oldest, self._open.values())):
+            del self._open[epoch.number]
+        return actions if due is None else [*actions, SetTimer(POLL, due)]
+
+    def _poll_again(self, now: float) -> Actions:
+        if self._closed:
+            return []
+        epoch = self._open.get(0) or Epoch(0, 0.0, deadline=now + self._settings.silence)
+        self._attempts += 1
+        actions: Actions = [self._send(now, epoch), SetTimer(CLOSE, epoch.deadline)]
+        if self._attempts < self._settings.attempts:
+            actions.append(SetTimer(POLL, now + self._window))
+        return actions
+
+    def _send(self, now: float, epoch: Epoch) -> Send:
+        self._open[epoch.number] = epoch
+        if self._unanswered_since is None:
+            self._unanswered_since = now
+        stamp = picoseconds(epoch.measured_at) + self._clock
+        return Send(Poll(epoch=epoch.number, measured_at=epoch.measured_at, poll_sent=stamp))
+
+    def unanswered(self, now: float) -> bool:
+        """Whether it has polled for too long without any reply."""
+        since = self._unanswered_since
+        return since is not None and now - since > self._settings.silence
+
+    def hear(self, now: float, anchor: str, reply: Reply | Signal) -> Actions:
+        epoch = self._open.get(reply.epoch)
+        if epoch is None:
+            self._note_late(now, anchor, reply.epoch)
+            return []
+        if isinstance(reply, Signal):
+            heard = Heard(reply.rss, reply.position, None)
+        else:
+            distance = max(-_LONGEST_RANGE, min(_LONGEST_RANGE, range_of(reply)))
+            heard = Heard(distance, reply.position, reply.sigma)
+        epoch.heard.setdefault(anchor, heard)
+        self._unanswered_since = None
+        if len(epoch.heard) >= len(self._expected) and self._expected <= epoch.heard.keys():
+            epoch.deadline = now
+        elif epoch.first_reply == math.inf:
+            epoch.deadline = now + self._window * self._settings.attempts
+        else:
+            return []
+        epoch.first_reply = min(epoch.first_reply, now)
+        return self.next_close()
+
+    def _note_late(self, now: float, anchor: str, number: int) -> None:
+        last = self._closed
+        if last is None or (number == last.number and anchor in last.heard):
+            return  # a duplicate
+        self.late += 1
+        if self._settings.adaptive and last.heard and number <= last.number:
+            behind = last.measured_at - (self._time_of(number) or 0.0)
+            needed = 1.25 * (now - last.first_reply + behind)
+            self._window = max(self._window, min(needed, _WIDEST_WINDOW))
+
+    def next_close(self) -> Actions:
+        deadline = min((epoch.deadline for epoch in self._open.values()), default=math.inf)
+        return [] if deadline == math.inf else [SetTimer(CLOSE, deadline)]
+
+    def close(self, now: float) -> list[Epoch]:
+        """The epochs that are done, oldest first. One that is done closes those before it."""
+        newest = max((e.number for e in self._open.values() if e.deadline <= now), default=-1)
+        ended = [self._open.pop(number) for number in list(self._open) if number <= newest]
+        done = [epoch for epoch in ended if epoch.heard or self._settings.snapshot]
+        if done:
+            self._closed = done[-1]
+            self._window = max(self._settings.window, self._window * _WINDOW_DECAY)
+        return done

@@ -1,0 +1,125 @@
+"""The emulated network, as one receiver meets it: delay, loss, duplication and partitions.
+
+TCP would turn loss into delay, so these act on messages, not on sockets. A message is due at its
+send time plus its drawn delay, which absorbs the broker's own latency.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ..protocol.commands import ChangeLink, Order
+from ..protocol.lateness import lateness_bin
+from ..protocol.links import Impairment, Link, Traffic
+from ..protocol.messages import Delivery, Presence
+from ..protocol.packets import Packet
+from ..protocol.randomness import Draws, draws
+from ..protocol.timeline import Timeline
+
+TRAFFIC: dict[str, Traffic] = {
+    "poll": "ranging",
+    "reply": "ranging",
+    "signal": "ranging",
+    "llr": "llr",
+}
+_FIRST_LLRS = 30  # deliveries that each receiver reports in full, for the sequence diagram
+_MOST_SAMPLES = 150
+
+
+class Links:
+    """The link settings over time."""
+
+    def __init__(self, first: Link) -> None:
+        self._first = first
+        self.follow(())
+
+    def follow(self, orders: Sequence[Order]) -> None:
+        """Raises InputError if an order's settings are wrong."""
+        timeline = Timeline(self._first)
+        for order in orders:
+            if isinstance(command := order.command, ChangeLink):
+                changed = timeline.values[-1].changed(command.settings, command.between)
+                timeline.change(order.at, changed)
+        self.timeline = timeline
+        self._cached_for: Link | None = None
+        self._cache: dict[object, Impairment] = {}
+
+    def between(self, sender: str, receiver: str, traffic: Traffic, time: float) -> Impairment:
+        link = self.timeline.at(time)
+        if link is not self._cached_for or len(self._cache) > 100_000:
+            self._cached_for, self._cache = link, {}
+        key = (sender, receiver, traffic) if link.pairs or link.partition else traffic
+        if key not in self._cache:
+            self._cache[key] = link.between(sender, receiver, traffic)
+        return self._cache[key]
+
+
+class Inlet:
+    """One receiver's end of all its links. It keeps the counts that its heartbeat reports."""
+
+    def __init__(self, receiver: str, links: Links, seed: int) -> None:
+        self._receiver, self._links, self._seed = receiver, links, seed
+        self.dropped: Counter[str] = Counter()
+        self._lateness: Counter[int] = Counter()
+        self._samples: list[Delivery] = []
+        self._llrs = self._released = 0
+        self._next_sample = 1
+
+    def due_times(self, packet: Packet) -> list[float]:
+        """When each copy of a packet arrives: none if it is lost, two if it is duplicated."""
+        kind = packet.body.kind
+        link = self._links.between(packet.sender, self._receiver, TRAFFIC[kind], packet.time)
+        if not (link.jitter or link.loss or link.duplication):
+            return [packet.time + (link.latency or 0.0)]
+        random = draws(self._seed, "link", kind, packet.sender, self._receiver, packet.seq)
+        lost, doubled = random.uniform(), random.uniform()
+        if lost < (link.loss or 0.0):
+            self.dropped["injected"] += 1
+            if kind == "llr":
+                self._sample(packet, None, None)
+            return []
+        copies = 2 if doubled < (link.duplication or 0.0) else 1
+        return [packet.time + _delay(link, random) for _ in range(copies)]
+
+    def released(self, packet: Packet, due: float, now: float) -> None:
+        """Note that a packet which was due then is handed to the node now."""
+        self._lateness[lateness_bin(now - due)] += 1
+        self._released += 1
+        if packet.body.kind == "llr" or self._released >= self._next_sample:
+            self._sample(packet, due, now)
+
+    def _sample(self, packet: Packet, due: float | None, now: float | None) -> None:
+        first = packet.body.kind == "llr" and self._llrs < _FIRST_LLRS
+        self._llrs += first
+        if not first:
+            if due is None or self._released < self._next_sample:
+                return
+            self._next_sample = int(self._released * 1.1) + 3  # ever sparser in a long run
+        if len(self._samples) < _MOST_SAMPLES:
+            self._samples.append(
+                Delivery(
+                    kind=packet.body.kind,
+                    sender=packet.sender,
+                    sent=packet.time,
+                    scheduled=due,
+                    actual=now,
+                )
+            )
+
+    def presence(self, also_dropped: dict[str, int], **fields: object) -> Presence:
+        samples, self._samples = self._samples, []
+        return Presence.model_validate(
+            {
+                "dropped": self.dropped + Counter(also_dropped),
+                "lateness": self._lateness,
+                "deliveries": samples,
+                **fields,
+            }
+        )
+
+
+def _delay(link: Impairment, random: Draws) -> float:
+    if link.distribution == "uniform":
+        spread = 2 * random.uniform() - 1
+    else:
+        spread = random.exponential() if link.distribution == "exponential" else random.normal()
+    return max(0.0, (link.latency or 0.0) + (link.jitter or 0.0) * spread)

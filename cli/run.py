@@ -1,0 +1,159 @@
+"""`run` and `node`: a whole scenario, or one part of it."""
+
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..protocol.errors import InputError
+from ..protocol.values import RECORDER
+from .common import Force, stdout
+from .scenario_options import Duration, Scenario, Seed, Settings, read_scenario
+
+if TYPE_CHECKING:
+    from ..emulator.launcher import Onlooker
+
+RunFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder; a new one in runs/ if unset.")
+]
+
+
+def run(
+    scenario: Scenario = "demo",
+    duration: Duration = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    out: RunFolder = None,
+    broker: Annotated[
+        str, typer.Option(metavar="WHICH", help="auto, embedded, mosquitto or mqtt[s]://HOST:PORT.")
+    ] = "auto",
+    virtual: Annotated[
+        bool, typer.Option("--virtual", help="Run the same nodes in virtual time, in one process.")
+    ] = False,
+    force: Force = False,
+) -> None:
+    """Run a scenario: a broker, and one process for each anchor and agent."""
+    from ..emulator.logs import configure_logs
+    from ..emulator.recorder import new_run_id
+    from ..emulator.runs import play
+    from ..scenarios.plan import Plan
+
+    configure_logs()
+    if virtual and broker != "auto":
+        raise InputError("--virtual has no broker")
+    plan, run_id = Plan(read_scenario(scenario, settings, seed, duration)), new_run_id()
+    folder = out or Path("runs", run_id)
+    stdout.print(
+        f"{plan.name}: {len(plan.anchors)} anchors and {len(plan.agents)} agents, "
+        + ("in virtual time" if virtual else "starting")
+        + " (a method's first use compiles it, once)"
+    )
+    with _onlooker(run_id, live=not virtual) as onlooker:
+        summary = play(
+            plan,
+            None if virtual else broker,
+            run_id=run_id,
+            folder=folder,
+            force=force,
+            onlooker=onlooker,
+        )
+    _conclude(summary, folder)
+
+
+def node(
+    name: Annotated[str, typer.Argument(metavar="ID", help="A node's id, recorder or dashboard.")],
+    scenario: Scenario,
+    broker: Annotated[
+        str, typer.Option(metavar="URL", envvar="ANCHORWATCH_BROKER", help="mqtt[s]://HOST:PORT.")
+    ],
+    seed: Seed = None,
+    settings: Settings = None,
+    run_id: Annotated[
+        str | None, typer.Option("--run", metavar="RUN", help="Join this run only.")
+    ] = None,
+    stay: Annotated[
+        bool, typer.Option("--stay", help="When the run ends, wait for the next.")
+    ] = False,
+    duration: Duration = None,
+    out: RunFolder = None,
+    force: Force = False,
+) -> None:
+    """Run one anchor, one agent, the recorder or the dashboard against any broker."""
+    from ..broker.address import Address
+    from ..emulator.logs import configure_logs
+    from ..emulator.recorder import new_run_id
+    from ..emulator.runs import record, take_part
+    from ..scenarios.plan import Plan
+
+    configure_logs(name, default="info")
+    address = Address.parse(broker)
+    plan = Plan(read_scenario(scenario, settings, seed, duration))
+    if name != RECORDER:
+        if duration or out or force:
+            raise InputError("--duration, --out and --force are for the recorder")
+        take_part(plan, name, address, run_id=run_id, stay=stay)
+        return
+    if run_id or stay:
+        raise InputError("--run and --stay are not for the recorder, which begins a new run")
+    run_id = new_run_id()
+    folder = out or Path("runs", run_id)
+    stdout.print(
+        f"{plan.name}: waiting for {len(plan.anchors) + len(plan.agents)} nodes on {address}"
+    )
+    with _onlooker(run_id, live=True) as onlooker:
+        summary = record(
+            plan, address, run_id=run_id, folder=folder, force=force, onlooker=onlooker
+        )
+    _conclude(summary, folder)
+
+
+@contextmanager
+def _onlooker(run_id: str, *, live: bool) -> Iterator["Onlooker"]:
+    """Shows the run, and turns Ctrl-C into an orderly end with complete results."""
+    from ..emulator.launcher import Onlooker
+    from .display import following
+
+    caught: list[int] = []
+    armed = False
+
+    def catch(number: int, _: object) -> None:
+        if not armed:  # nothing has been measured yet
+            raise KeyboardInterrupt
+        caught.append(number)
+
+    def interrupted() -> bool:
+        nonlocal armed
+        armed = True
+        return bool(caught)
+
+    def started(address: object, pids: Mapping[str, int]) -> None:
+        stdout.print(f"run {run_id} is going on {address}; Ctrl-C ends it")
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
+            signal.signal(number, catch)
+    with following() as show:
+        yield Onlooker(started, _unless_unread(show) if live else None, interrupted)
+
+
+def _unless_unread(show: Callable[[Any], None]) -> Callable[[Any], None]:
+    """A closed terminal or pipe must not cost the run its results."""
+
+    def guarded(status: Any) -> None:
+        try:
+            show(status)
+        except (OSError, SystemExit):  # rich exits on a broken pipe
+            stdout.quiet = True
+
+    return guarded
+
+
+def _conclude(summary: Mapping[str, Any], folder: Path) -> None:
+    from .display import print_summary
+
+    print_summary(summary)
+    stdout.print(f"results: {folder / 'report.html'}")

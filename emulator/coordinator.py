@@ -1,0 +1,296 @@
+"""The recorder on a live broker: it starts the clock, takes commands and ends the run.
+
+It alone holds the run's state. A node that restarts, or a broker that does, gets it back from here.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..broker.address import Address
+from ..broker.connection import Connection
+from ..protocol.commands import ChangeLink, Move, Order
+from ..protocol.errors import InputError, RunError
+from ..protocol.messages import Ack, Control, Orders, Presence, Query, Run
+from ..protocol.packets import ROOT, Body, Outbox, Packet, Subscription
+from ..protocol.status import Status
+from ..protocol.values import EVERYONE, RECORDER
+from ..records.board import OFFLINE_AFTER
+from ..records.events import EndReason
+from .clock import RunClock
+from .live_node import HEARTBEAT
+from .recorder import Recorder
+
+_TICK = 0.025  # seconds
+_START_LEAD = 0.3  # between announcing the clock and time zero
+# A command takes effect this long after it arrives, so that every node has it in time and the
+# run's scenario.yaml can repeat it to the epoch.
+COMMAND_LEAD = 0.1
+_CONFIRMATION = 1.0  # how long an ack waits for the nodes concerned
+_FAREWELLS = 2.0
+_MAX_COMMAND_BYTES = 32 * 1024
+_BATCH_BYTES = 128 * 1024
+
+
+@dataclass
+class _Member:
+    packet: Packet
+    size: int
+    presence: Presence
+    seen: float  # monotonic
+
+
+@dataclass
+class _Request:
+    client: str
+    order: Order
+    number: int  # the nodes have it once they have read this many orders
+    unconfirmed: set[str]
+
+
+class Coordinator:
+    def __init__(self, recorder: Recorder, address: Address) -> None:
+        self._recorder, self._plan = recorder, recorder.plan
+        self._run = recorder.board.start.run
+        self._fingerprint = self._plan.fingerprint()
+        self._nodes = {node.id: node for node in (*self._plan.anchors, *self._plan.agents)}
+        self._orders = list(self._plan.orders)  # as nodes read them: only ever appended to
+        self._members: dict[str, _Member] = {}
+        self._requests: dict[str, _Request] = {}
+        self._answers: dict[str, Ack] = {}
+        self._outbox = Outbox(RECORDER, time.time_ns() // 1_000_000)
+        self._clock: RunClock | None = None
+        self._ended_at: float | None = None
+        self._next_heartbeat = self._next_save = 0.0
+        self._unsaved = False
+        self._status: tuple[float, Status] | None = None
+        self._warnings: list[str] = []
+        topics = [f"{ROOT}/{self._run}/#", Subscription("query", to=RECORDER).topic(EVERYONE)]
+        self.connection = Connection(address, topics, self._arrive)
+
+    def now(self) -> float:
+        return max(self._clock.now(), 0.0) if self._clock else 0.0
+
+    def missing(self) -> list[str]:
+        """The nodes that the run waits for and that are not ready."""
+        return [
+            name
+            for name, node in self._nodes.items()
+            if not node.external and not (self._online(name) and self._has_read(name))
+        ]
+
+    async def gather(self, patience: float, interrupted: Callable[[], bool]) -> None:
+        """Wait until every node is ready, or the patience is spent."""
+        deadline = time.monotonic() + patience
+        while self.missing() and time.monotonic() < deadline and not interrupted():
+            await self._tick()
+
+    async def record(self, interrupted: Callable[[], bool]) -> dict[str, Any]:
+        """Start the clock, and return the summary at the end. `interrupted` is asked often."""
+        recorder = self._recorder
+        try:
+            recorder.open()
+            self._clock = RunClock(round(time.time() + _START_LEAD, 6))
+            self._next_heartbeat = 0.0
+            for member in self._members.values():
+                recorder.take(0.0, member.packet, member.size)
+            try:
+                reason = await self._until_the_end(interrupted)
+            except RunError as error:
+                if recorder.recording:  # the files are fine, so what was measured is kept
+                    self._warnings.append(str(error))
+                    await self._end("failed")
+                raise
+            return await self._end(reason)
+        finally:
+            self._ended_at = self._ended_at or self.now()
+            self._beat()
+            recorder.abandon()
+
+    async def _until_the_end(self, interrupted: Callable[[], bool]) -> EndReason:
+        recorder, duration = self._recorder, self._plan.duration
+        # Nothing shows whether an outside agent has more to say, so it is given a moment.
+        grace = 1.0 if any(agent.external for agent in self._plan.agents) else _TICK
+        busy_at = 0.0
+        while (now := self.now()) < duration:
+            if interrupted():
+                return "interrupted"
+            recorder.advance(now)
+            if recorder.next_order() <= duration or not recorder.board.quiet():
+                busy_at = now
+            elif now - busy_at > grace:
+                return "quiet"
+            self._acknowledge(now)
+            self._save()
+            await self._tick()
+        return "duration"
+
+    async def _end(self, reason: EndReason) -> dict[str, Any]:
+        self._ended_at = min(self.now(), self._plan.duration)
+        self._acknowledge(math.inf)
+        deadline = time.monotonic() + _FAREWELLS
+        while time.monotonic() < deadline and any(
+            self._online(name) and member.presence.orders is not None and not member.presence.done
+            for name, member in self._members.items()
+        ):
+            self._next_heartbeat = min(self._next_heartbeat, time.monotonic() + 0.2)
+            await self._tick()
+        if never := [name for name in self._nodes if name not in self._recorder.board.seen]:
+            self._warnings.append(f"never joined: {', '.join(never)}")
+        return self._recorder.finish(
+            self._ended_at, reason, self.connection.dropped, self._warnings
+        )
+
+    async def _tick(self) -> None:
+        self.connection.check()
+        if time.monotonic() >= self._next_heartbeat and self.connection.connected:
+            self._beat()
+        self._recorder.flush()
+        await asyncio.sleep(_TICK)
+
+    def _save(self) -> None:
+        """Keep scenario.yaml current, in at most a tenth of the time."""
+        if self._unsaved and (began := time.monotonic()) >= self._next_save:
+            self._recorder.save_scenario()
+            self._unsaved, self._next_save = False, began + 10 * (time.monotonic() - began)
+
+    def _send(self, body: Body, to: str = EVERYONE) -> None:
+        now = self._clock.now() if self._clock else 0.0
+        self.connection.publish(self._run, self._outbox.wrap(now, body, to))
+
+    def _beat(self) -> None:
+        phase: Literal["waiting", "running", "ended"] = "running" if self._clock else "waiting"
+        self._next_heartbeat = time.monotonic() + HEARTBEAT
+        self._send(
+            Run(
+                scenario=self._plan.name,
+                fingerprint=self._fingerprint,
+                phase=phase if self._ended_at is None else "ended",
+                started=self._clock and self._clock.started,
+                mode=self._plan.scenario.mode,
+                period=self._plan.scenario.ranging.period,
+                orders=len(self._orders),
+                absent=tuple(name for name in self._nodes if not self._online(name)),
+            )
+        )
+
+    def _online(self, name: str) -> bool:
+        member = self._members.get(name)
+        fresh = member is not None and time.monotonic() - member.seen < OFFLINE_AFTER
+        return fresh and member is not None and member.presence.online
+
+    def _has_read(self, name: str) -> bool:
+        read = self._members[name].presence.orders
+        return read is None or read >= len(self._orders)
+
+    def _arrive(self, run: str, packet: Packet, size: int) -> None:
+        body, ended = packet.body, self._ended_at
+        if packet.sender == RECORDER:
+            return
+        if isinstance(body, Query):
+            if run == EVERYONE:
+                self._next_heartbeat = 0.0
+            else:
+                self._send(self.status(), packet.sender)
+            return
+        if isinstance(body, Presence):
+            self._greet(packet, size, body)
+            wanted = ended is None or (body.online and body.done)
+        else:
+            if isinstance(body, Control):
+                self._command(packet.sender, body, size)
+            wanted = packet.time < (self._plan.duration if ended is None else ended)
+        if wanted and self._clock and not self._recorder.board.end:
+            self._recorder.take(self.now() if ended is None else ended, packet, size)
+
+    def status(self) -> Status:
+        """At most a tick old, however many ask."""
+        if self._status is None or time.monotonic() - self._status[0] > _TICK:
+            self._recorder.board.recorder_dropped = self.connection.dropped
+            self._status = time.monotonic(), self._recorder.board.status()
+        return self._status[1]
+
+    def _greet(self, packet: Packet, size: int, presence: Presence) -> None:
+        name, known = packet.sender, self._members.get(packet.sender)
+        if name not in self._nodes:
+            return
+        if known and packet.incarnation < known.packet.incarnation and self._online(name):
+            return  # a predecessor's last will
+        if not self._online(name):
+            self._next_heartbeat = 0.0
+        self._members[name] = _Member(packet, size, presence, time.monotonic())
+        if presence.online and presence.orders is not None:
+            for request in self._requests.values():
+                if name in request.unconfirmed and presence.orders >= request.number:
+                    request.unconfirmed.remove(name)
+                    self._note_if_late(name, packet.time - request.order.at)
+            self._send_orders(name)
+
+    def _note_if_late(self, name: str, lateness: float) -> None:
+        warning = f"a command reached {name} after its time, so a repeat of this run may differ"
+        if lateness > 0 and warning not in self._warnings:
+            self._warnings.append(warning)
+
+    def _send_orders(self, name: str) -> None:
+        start = end = self._members[name].presence.orders
+        if start is None or end is None or start >= len(self._orders):
+            return
+        batch, size = [], 0
+        while end < len(self._orders) and size < _BATCH_BYTES:
+            order, end = self._orders[end], end + 1
+            if self._may_know(name, order):
+                batch.append(order)
+                size += len(order.model_dump_json())
+        self._send(Orders(start=start, end=end, orders=batch), name)
+
+    def _may_know(self, name: str, order: Order) -> bool:
+        """An agent learns of links and of its own lies: never of anchors' faults, or its place."""
+        command = order.command
+        if name in self._plan.rules.anchors or isinstance(command, ChangeLink):
+            return True
+        return command.node == name and not isinstance(command, Move)
+
+    def _command(self, client: str, control: Control, size: int) -> None:
+        if control.request in self._answers:
+            self._send(self._answers[control.request], client)
+        if control.request in self._answers or control.request in self._requests:
+            return
+        order = Order(at=round(self.now() + COMMAND_LEAD, 3), command=control.command)
+        try:
+            if size > _MAX_COMMAND_BYTES:
+                raise InputError(f"a command is limited to {_MAX_COMMAND_BYTES // 1024} KiB")
+            if self._ended_at is not None or order.at >= self._plan.duration:
+                raise InputError("the run has ended")
+            self._recorder.add(order)
+        except InputError as error:
+            self._answer(client, Ack(request=control.request, ok=False, detail=str(error)[:2000]))
+            return
+        self._orders.append(order)
+        self._unsaved = True
+        online = [n for n in self._members if self._online(n) and not self._has_read(n)]
+        concerned = (
+            set(online) if isinstance(order.command, ChangeLink | Move) else {order.command.node}
+        )
+        self._requests[control.request] = _Request(client, order, len(self._orders), concerned)
+        for name in sorted(online, key=lambda name: name not in concerned):
+            self._send_orders(name)
+
+    def _acknowledge(self, now: float) -> None:
+        """Answer once a command is in effect and confirmed, or has waited long enough."""
+        for key, request in list(self._requests.items()):
+            waiting = sorted(request.unconfirmed)
+            if now >= request.order.at + (_CONFIRMATION if waiting else 0.0):
+                detail = f"{', '.join(waiting[:10])} did not confirm, and will take it up when back"
+                ack = Ack(request=key, ok=True, at=request.order.at, detail=detail * bool(waiting))
+                del self._requests[key]
+                self._status = None
+                self._answer(request.client, ack)
+
+    def _answer(self, client: str, ack: Ack) -> None:
+        if len(self._answers) >= 10_000:
+            del self._answers[next(iter(self._answers))]
+        self._answers[ack.request] = ack
+        self._send(ack, client)

@@ -1,0 +1,222 @@
+"""The recorder: it sees every message, knows the truth, and keeps the board and the run folder."""
+
+import contextlib
+import math
+import secrets
+import time
+from bisect import insort
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..broker.impairments import Links
+from ..protocol.commands import ChangeLink, Heal, Inject, Order
+from ..protocol.errors import InputError, RunError
+from ..protocol.messages import Estimate, Readings
+from ..protocol.packets import Packet
+from ..protocol.values import with_unit
+from ..records.board import Board
+from ..records.events import Applied, Ended, EndReason, Event, Received, Started, TrueFault
+from ..records.output import write_summary, write_whole
+from ..records.run_folder import EventLog, RunTables, claim_run_folder, write_survey
+from ..scenarios.cast import Cast
+from ..scenarios.schema import MAX_EVENTS, AgentSpec
+
+
+def new_run_id() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+class Recorder:
+    def __init__(
+        self, cast: Cast, *, run: str, broker: str | None, folder: Path | None, force: bool = False
+    ) -> None:
+        """`broker` is None in virtual time. With no `folder`, only the figures are kept."""
+        self.plan = plan = cast.plan
+        self._cast, self._world, self.folder = cast, cast.world, folder
+        self.orders: Sequence[Order] = plan.orders  # by time; replaced, never changed
+        self._live_orders: list[Order] = []
+        self._applied = 0
+        self.links = Links(plan.scenario.link)
+        self._follow(self.orders)
+        self._faults: dict[str, object] = {}
+        shared = plan.detector(AgentSpec(id="any"))
+        setup = cast.setup(plan.agents[0])
+        same_height = len({cast.setup(agent).height for agent in plan.agents}) == 1
+        self.board = Board(
+            Started(
+                run=run,
+                scenario=plan.name,
+                seed=plan.scenario.seed,
+                mode=plan.scenario.mode,
+                measures=plan.measures,
+                period=plan.scenario.ranging.period,
+                area=plan.area,
+                broker=broker,
+                link=plan.scenario.link,
+                anchors=dict(self._world.anchors),
+                agents={agent.id: plan.detector(agent).method for agent in plan.agents},
+                setup={
+                    "area": list(plan.area),
+                    "max_range": plan.max_range,
+                    "sigma": plan.sigma if plan.measures == "range" else None,
+                    "fault_prior": plan.fault_prior(shared),
+                    "height": setup.height if same_height else None,
+                },
+            )
+        )
+        self._files: tuple[EventLog, RunTables] | None = None
+        self._force = force
+        self.recording = False
+        recording = plan.scenario.recording
+        if folder and recording and folder.resolve() == Path(recording.path):
+            raise InputError(f"{folder} is the recording itself; choose another --out")
+        if folder and not force:  # refused now; with `force`, replaced only once the run begins
+            claim_run_folder(folder, force=False)
+
+    def _follow(self, orders: Sequence[Order]) -> None:
+        self.links.follow(orders)
+        self._world.follow(orders)
+        self.orders = orders
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._cannot_write(error) from None
+
+    def _cannot_write(self, error: OSError) -> RunError:
+        self.abandon()
+        return RunError(
+            f"cannot write to {self.folder}: {error.strerror or error}. The run is stopped. Once "
+            f"there is room, `anchorwatch report {self.folder}` rebuilds what was recorded"
+        )
+
+    def abandon(self) -> None:
+        """Close the files, whatever state they are in."""
+        files, self._files, self.recording = self._files, None, False
+        for file in files or ():
+            with contextlib.suppress(OSError):
+                file.close()
+
+    def open(self) -> None:
+        """Begin the run folder."""
+        self.recording = True
+        if self.folder is None:
+            return
+        claim_run_folder(self.folder, force=self._force)
+        with self._writing():
+            self._write_scenario(self.plan.duration)
+            if survey := self._cast.survey_samples:
+                write_survey(self.folder, survey)
+            self._files = EventLog(self.folder), RunTables(self.folder, self.board.start)
+            self._files[0].append(self.board.start)
+            self._files[0].flush()
+
+    def _write_scenario(self, duration: float) -> None:
+        if self.folder:
+            length = "forever" if duration == math.inf else with_unit(max(duration, 0.001))
+            write_whole(self.folder / "scenario.yaml", self.plan.to_yaml(self._live_orders, length))
+
+    def _record(self, event: Event) -> None:
+        self.board.take(event)
+        if self._files:
+            try:
+                self._files[0].append(event)
+                self._files[1].take(event)
+            except OSError as error:
+                raise self._cannot_write(error) from None
+
+    def flush(self) -> None:
+        if self._files:
+            with self._writing():
+                self._files[0].flush()
+
+    def take(self, now: float, packet: Packet, size: int) -> None:
+        if self.next_order() <= now:
+            self.advance(now)
+        body, truth = packet.body, None
+        if isinstance(body, Estimate):
+            truth = self._world.agent_at(packet.sender, packet.time)
+        elif isinstance(body, Readings):
+            truth = self._world.agent_at(packet.sender, body.measured_at)
+        self._record(Received(at=round(now, 9), bytes=size, truth=truth, packet=packet))
+
+    def next_order(self) -> float:
+        """When the next order takes effect."""
+        return self.orders[self._applied].at if self._applied < len(self.orders) else math.inf
+
+    def advance(self, now: float) -> None:
+        """Record the orders that have taken effect."""
+        while self.next_order() <= now:
+            order = self.orders[self._applied]
+            self._applied += 1
+            command = order.command
+            link = self.links.timeline.at(order.at) if isinstance(command, ChangeLink) else None
+            faults = self._changes(order.at, command) if isinstance(command, Inject | Heal) else {}
+            self._record(Applied(at=order.at, command=command, faults=faults, link=link))
+
+    def _changes(self, at: float, command: Inject | Heal) -> dict[str, TrueFault | None]:
+        """The nodes whose fault this command changes: a swap reaches a second anchor."""
+        if command.node not in self._world.anchors:
+            if isinstance(command, Heal):
+                return {command.node: None}
+            return {command.node: TrueFault(kind=command.kind, parameters=command.parameters)}
+        changes: dict[str, TrueFault | None] = {}
+        for anchor, conditions in self._world.conditions.items():
+            if len(conditions.values) == 1:
+                continue
+            _, fault, kind = conditions.at(at)
+            state = fault and (conditions.since(at), fault)
+            if state != self._faults.get(anchor):
+                self._faults[anchor] = state
+                changes[anchor] = None
+                if fault and kind:
+                    parameters = fault.model_dump(mode="json", by_alias=True, exclude_unset=True)
+                    changes[anchor] = TrueFault(kind=kind, parameters=parameters)
+        return changes
+
+    def add(self, order: Order) -> None:
+        """Take a live command, for a time still to come. Raises InputError if it is wrong."""
+        if len(self.orders) >= MAX_EVENTS:
+            raise InputError(f"this run has reached its limit of {MAX_EVENTS:,} commands")
+        self.plan.rules.check(order)
+        if isinstance(order.command, Inject) and order.command.kind == "lie":
+            self.plan.check_can_lie(order.command.node)
+        orders = list(self.orders)
+        insort(orders, order, key=lambda other: other.at)
+        self._follow(orders)
+        self._live_orders.append(order)
+
+    def save_scenario(self) -> None:
+        with self._writing():
+            self._write_scenario(self.plan.duration)
+
+    def finish(
+        self,
+        now: float,
+        reason: EndReason,
+        dropped: Mapping[str, int] | None = None,
+        warnings: Sequence[str] = (),
+    ) -> dict[str, Any]:
+        """End the run, complete its folder but for the report, and return the summary."""
+        self.advance(now)
+        notes = self.plan.replay.notes if self.plan.replay else ()
+        self._record(
+            Ended(
+                at=round(now, 9),
+                reason=reason,
+                dropped=dict(dropped or {}),
+                warnings=[*notes, *warnings],
+            )
+        )
+        summary = self.board.summary()
+        if not (self.folder and self._files):
+            return summary
+        with self._writing():
+            for file in self._files:
+                file.close()
+            self._files = None
+            self._write_scenario(self.plan.duration if reason == "quiet" else now)
+            return write_summary(self.folder, summary)

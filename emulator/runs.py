@@ -1,0 +1,101 @@
+"""Running a scenario from start to report, or playing one part in it."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..broker.address import Address
+from ..protocol.errors import InputError, suggest
+from ..protocol.values import DASHBOARD, RECORDER
+from ..scenarios.cast import Cast
+from ..scenarios.plan import Plan, load
+from .launcher import Onlooker, coordinate, launch
+from .live_node import LiveNode, find_run
+from .processes import run_async, run_until_stopped
+from .recorder import Recorder, new_run_id
+from .virtual import VirtualNetwork
+from .warm_up import warm_up
+
+_PATIENCE = 60.0  # seconds that a recorder waits for nodes which it did not start
+
+
+def run(
+    scenario: str | Path = "demo",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    virtual: bool = False,
+    broker: str = "auto",
+    force: bool = False,
+) -> dict[str, Any]:
+    """Run a bundled scenario or a YAML file, and return what summary.json holds.
+
+    `overrides` maps dotted keys to values, as --set does. With `out`, the run folder is written
+    there. A live run starts processes, so call it under `if __name__ == "__main__":`.
+    Raises ValueError for bad input, and RuntimeError if the run fails.
+    """
+    if virtual and broker != "auto":
+        raise InputError("a run in virtual time has no broker")
+    folder = None if out is None else Path(out)
+    return play(load(scenario, overrides), None if virtual else broker, folder=folder, force=force)
+
+
+def play(
+    plan: Plan,
+    broker: str | None,
+    *,
+    run_id: str | None = None,
+    folder: Path | None = None,
+    force: bool = False,
+    onlooker: Onlooker | None = None,
+) -> dict[str, Any]:
+    """Live over `broker`, or with None in virtual time."""
+    cast = Cast(plan)
+    cast.check_detectors()
+    onlooker = onlooker or Onlooker()
+    make_recorder = partial(Recorder, cast, run=run_id or new_run_id(), folder=folder, force=force)
+    if broker is None:
+        summary = VirtualNetwork(cast, make_recorder(broker=None)).run(onlooker.interrupted)
+    else:
+        summary = launch(cast, make_recorder, broker, onlooker)
+    _report(folder)
+    return summary
+
+
+def record(
+    plan: Plan, address: Address, *, run_id: str, folder: Path, force: bool, onlooker: Onlooker
+) -> dict[str, Any]:
+    """Be the recorder of nodes that others start. Latecomers join a run under way."""
+    cast = Cast(plan)
+    cast.check_detectors()
+    recorder = Recorder(cast, run=run_id, broker=str(address), folder=folder, force=force)
+    summary = run_async(coordinate(recorder, address, onlooker, patience=_PATIENCE))
+    _report(folder)
+    return summary
+
+
+def _report(folder: Path | None) -> None:
+    if folder:
+        from ..records.report import write_report
+
+        write_report(folder)
+
+
+def take_part(plan: Plan, name: str, address: Address, *, run_id: str | None, stay: bool) -> None:
+    """Be one node, in the run of this scenario that lacks it. `stay` goes on to the next run."""
+    cast = Cast(plan)
+    if name not in cast.names():
+        hint = suggest(name, [*cast.names(), RECORDER, DASHBOARD])
+        raise InputError(f"{name} is not a node of {plan.name}; {hint}")
+    if agent := next((agent for agent in plan.agents if agent.id == name), None):
+        cast.check_detectors([agent])
+        warm_up(plan.detector(agent).method)
+
+    async def serve() -> None:
+        ended = False
+        while stay or not ended:
+            found = await find_run(address, name, plan.fingerprint(), run_id)
+            ended = await LiveNode(cast.recipe(name), address, found).serve()
+
+    run_until_stopped(serve)

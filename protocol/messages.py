@@ -1,0 +1,197 @@
+"""The bodies of packets. Times are seconds since the start of the run; lengths are metres."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .commands import Command, Order, Wire
+from .values import MAX_NODES, Id, Length, Metres, Position, Probability
+
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Stamp = Annotated[int, Field(gt=-(2**63), lt=2**63)]
+Time = Annotated[float, Field(ge=-1e10, le=1e10)]
+Text = Annotated[str, Field(max_length=2000)]
+Llrs = Annotated[dict[Id, Annotated[float, Field(ge=-1e12, le=1e12)]], Field(max_length=MAX_NODES)]
+
+
+class Announce(Wire):
+    """An anchor says where it is. That may be false."""
+
+    kind: Literal["announce"] = "announce"
+    position: Position
+    since: Time = 0.0
+    """When it began to claim this position."""
+
+
+class Poll(Wire):
+    """An agent asks every anchor in reach for one measurement."""
+
+    kind: Literal["poll"] = "poll"
+    epoch: Count
+    """Numbers the agent's sets of measurements. A repeated poll gets the same measurement."""
+    measured_at: float = Field(ge=0, le=4e6)
+    """The instant that is measured."""
+    poll_sent: int = Field(gt=-(2**62), lt=2**62)
+    """Picoseconds on the agent's clock."""
+
+
+class Reply(Wire):
+    """An anchor's half of two-way ranging."""
+
+    kind: Literal["reply"] = "reply"
+    epoch: Count
+    position: Position
+    """The announced position again, so that no range is paired with a stale one."""
+    sigma: Length | None = None
+    """The anchor's ranging noise, where it has one of its own."""
+    poll_sent: Stamp
+    """Picoseconds on the agent's clock."""
+    poll_received: Stamp
+    """Picoseconds on the anchor's clock."""
+    reply_sent: Stamp
+    """Picoseconds on the anchor's clock."""
+    reply_received: Stamp
+    """Picoseconds on the agent's clock, stamped by the emulated radio."""
+
+
+class Signal(Wire):
+    """An anchor's answer to a poll in a signal-strength scenario."""
+
+    kind: Literal["signal"] = "signal"
+    epoch: Count
+    position: Position
+    rss: float = Field(ge=-1000, le=1000)
+    """The strength at which the poll was received, in dBm."""
+
+
+class Readings(Wire):
+    """The ranges or signal strengths that an agent uses for one epoch."""
+
+    kind: Literal["readings"] = "readings"
+    epoch: Count
+    measured_at: Time
+    values: dict[Id, Metres]
+
+
+class Llr(Wire):
+    """An agent's own evidence about anchors. It replaces the agent's earlier messages."""
+
+    kind: Literal["llr"] = "llr"
+    llr: Llrs
+    """Extrinsic log-likelihood ratios by anchor; positive means faulty."""
+    revision: Count = 0
+    """Rises when the LLRs change; a mere repeat keeps it."""
+    step: Count = 0
+    """The round (`rounds`) or the number of the turn (`sequential`)."""
+    next: Id | None = None
+    """Whose turn comes next (`sequential`)."""
+
+
+class Estimate(Wire):
+    """An agent's position and verdicts, for the recorder."""
+
+    kind: Literal["estimate"] = "estimate"
+    epoch: Count
+    status: Literal["ok", "ambiguous", "no-fix"] = "ok"
+    reason: Text = ""
+    position: Position | None = None
+    covariance: tuple[float, float, float] | None = None
+    """Horizontal: xx, xy, yy."""
+    llr: Llrs = Field(default_factory=dict)
+    p_faulty: dict[Id, Probability] = Field(default_factory=dict)
+    p_blocked: dict[Id, Probability] = Field(default_factory=dict)
+    distrusted: tuple[Id, ...] = ()
+    revision: Count | None = None
+    """That of the agent's last LLR message; null while it has a change left to send."""
+    heard: dict[Id, Count] | None = None
+    """The revision of each peer that went into this estimate; null if it takes no peers' LLRs."""
+    exhausted: bool = False
+    """Its LLRs still change, but it has reached its limit of messages for this epoch."""
+
+    @model_validator(mode="after")
+    def _has_a_position_unless_no_fix(self) -> Self:
+        if (self.position is None) != (self.status == "no-fix"):
+            raise ValueError("position must be null exactly when status is no-fix")
+        return self
+
+
+class Delivery(Wire):
+    """One message's way to one receiver."""
+
+    kind: Text
+    sender: Id
+    sent: Time
+    scheduled: Time | None
+    """Null if the link lost it."""
+    actual: Time | None
+
+
+class Presence(Wire):
+    """A node's heartbeat and, with `online` false, its farewell or its last will."""
+
+    kind: Literal["presence"] = "presence"
+    online: bool = True
+    done: bool = False
+    """Its last report, after the run has ended."""
+    orders: Count | None = None
+    """How far it has read the run's orders; null if it takes none."""
+    dropped: dict[Id, Count] = Field(default_factory=dict, max_length=50)
+    """Messages that did not reach it, by cause, since this incarnation began."""
+    lateness: dict[Annotated[int, Field(ge=0, le=1000)], Count] = Field(default_factory=dict)
+    """A histogram: bin i > 0 counts deliveries between 1.04^(i-1) and 1.04^i microseconds late."""
+    deliveries: list[Delivery] = Field(default_factory=list, max_length=200)
+    """Its first LLR deliveries, and a sample of later messages, each reported once."""
+    clock_error: Time | None = None
+    """Its clock minus the recorder's, where they are seen to disagree."""
+
+
+class Run(Wire):
+    """The recorder's heartbeat: what a node needs in order to join."""
+
+    kind: Literal["run"] = "run"
+    scenario: Text
+    fingerprint: Text
+    """Equal for scenarios that describe the same nodes."""
+    phase: Literal["waiting", "running", "ended"]
+    started: Time | None
+    """The Unix time at which run time is zero."""
+    mode: Literal["snapshot", "continuous"]
+    period: float = Field(gt=0)
+    orders: Count
+    """How many orders the run has so far."""
+    absent: tuple[Id, ...]
+    """The nodes of the scenario that are not online."""
+
+
+class Orders(Wire):
+    """A stretch of the run's list of orders, less those that the receiver must not know."""
+
+    kind: Literal["orders"] = "orders"
+    start: Count
+    end: Count
+    orders: list[Order]
+
+
+class Control(Wire):
+    """A command to the recorder. Repeats of one `request` are carried out once."""
+
+    kind: Literal["control"] = "control"
+    request: Id
+    command: Command
+
+
+class Ack(Wire):
+    """The recorder's answer to a command."""
+
+    kind: Literal["ack"] = "ack"
+    request: Id
+    ok: bool
+    at: Time | None = None
+    """When the command takes effect."""
+    detail: Text = ""
+
+
+class Query(Wire):
+    """Asks the recorder for a `status` message."""
+
+    kind: Literal["query"] = "query"

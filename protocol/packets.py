@@ -1,0 +1,131 @@
+"""Packets, their topics, and the checks on everything that arrives.
+
+A topic is `anchorwatch/RUN/KIND/SENDER/RECEIVER`. Nothing is ever retained, so a broker holds no
+state of a run, and no run can leak into the next.
+"""
+
+import re
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field, ValidationError
+
+from .commands import Wire
+from .messages import (
+    Ack,
+    Announce,
+    Control,
+    Count,
+    Estimate,
+    Llr,
+    Orders,
+    Poll,
+    Presence,
+    Query,
+    Readings,
+    Reply,
+    Run,
+    Signal,
+    Time,
+)
+from .status import Status
+from .values import EVERYONE, RECORDER, Id
+
+ROOT = "anchorwatch"
+MAX_BYTES = 256 * 1024
+MAX_STATUS_BYTES = 8 * 1024 * 1024
+_RECORDERS_OWN = frozenset({"run", "orders", "ack", "status"})
+_RELIABLE = frozenset({"presence", "orders", "control", "ack"})
+_NOT_FINITE = re.compile(rb"[:,\[]\s*(NaN|-?Infinity)\s*[,\]}]")
+
+Body = (
+    Announce | Poll | Reply | Signal | Readings | Llr | Estimate
+    | Presence | Run | Orders | Control | Ack | Query | Status
+)  # fmt: skip
+
+
+class Packet(Wire):
+    """Every MQTT payload is one of these, as JSON in UTF-8."""
+
+    v: Literal[1]
+    """The version of the protocol."""
+    sender: Id
+    to: Id = EVERYONE
+    incarnation: Count
+    """Higher after each restart of the sender: the Unix time of its start, in milliseconds."""
+    seq: Count
+    """Counts from 0 for each kind and receiver, within an incarnation."""
+    time: Time
+    """When it was sent, in seconds since the start of the run."""
+    body: Annotated[Body, Field(discriminator="kind")]
+
+    def topic(self, run: str) -> str:
+        return f"{ROOT}/{run}/{self.body.kind}/{self.sender}/{self.to}"
+
+    def encode(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self)
+
+    @property
+    def qos(self) -> int:
+        return int(self.body.kind in _RELIABLE)
+
+
+class Subscription(NamedTuple):
+    """A kind of message; "+" stands for any."""
+
+    kind: str
+    sender: str = "+"
+    to: str = EVERYONE
+
+    def topic(self, run: str) -> str:
+        return f"{ROOT}/{run}/{self.kind}/{self.sender}/{self.to}"
+
+
+class BadPacketError(Exception):
+    """Somebody else's message is unusable. It is counted under `cause`, and dropped."""
+
+    def __init__(self, cause: Literal["oversized", "malformed", "version", "spoofed"]) -> None:
+        self.cause = cause
+
+
+def decode(topic: str, payload: bytes) -> tuple[str, Packet]:
+    """The run and the packet of an MQTT message."""
+    levels = topic.split("/")
+    if len(levels) != 5:
+        raise BadPacketError("malformed")
+    _, run, kind, sender, to = levels
+    if len(payload) > (MAX_STATUS_BYTES if kind == "status" else MAX_BYTES):
+        raise BadPacketError("oversized")
+    try:
+        packet = Packet.model_validate_json(payload)
+    except ValidationError as error:
+        other = any(p["loc"] == ("v",) and p["type"] != "missing" for p in error.errors())
+        raise BadPacketError("version" if other else "malformed") from None
+    if (b"NaN" in payload or b"Infinity" in payload) and _NOT_FINITE.search(payload):
+        raise BadPacketError("malformed")  # in a free-form or unknown field
+    if (packet.body.kind, packet.sender, packet.to) != (kind, sender, to):
+        raise BadPacketError("spoofed")
+    if kind in _RECORDERS_OWN and sender != RECORDER:
+        raise BadPacketError("spoofed")
+    return run, packet
+
+
+class Outbox:
+    """Wraps one sender's messages into numbered packets."""
+
+    def __init__(self, sender: str, incarnation: int = 0) -> None:
+        self.sender = sender
+        self.incarnation = incarnation
+        self._counts: dict[tuple[str, str], int] = {}
+
+    def wrap(self, now: float, body: Body, to: str = EVERYONE) -> Packet:
+        seq = self._counts.get((body.kind, to), 0)
+        self._counts[body.kind, to] = seq + 1
+        return Packet(
+            v=1,
+            sender=self.sender,
+            to=to,
+            incarnation=self.incarnation,
+            seq=seq,
+            time=now,
+            body=body,
+        )

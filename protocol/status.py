@@ -1,0 +1,74 @@
+"""The state of a whole run, truth included: for people and tools, never for agents."""
+
+from typing import Literal
+
+from pydantic import Field, JsonValue
+
+from .commands import Wire
+from .links import Link
+from .messages import Estimate
+from .values import Id, Position
+
+
+class AnchorStatus(Wire):
+    id: Id
+    online: bool
+    position: Position
+    announced: Position | None
+    fault: str | None
+    """The kind of its true fault."""
+    parameters: dict[str, JsonValue]
+    p_faulty: float | None
+    """The mean over the honest agents that hear it."""
+    heard_by: int
+    flagged_by: int
+    """How many of those hold P(faulty) > 0.5."""
+
+
+class AgentStatus(Wire):
+    id: Id
+    online: bool
+    method: str
+    fault: str | None
+    parameters: dict[str, JsonValue]
+    position: Position | None
+    """The truth at the time of its estimate."""
+    estimate: Estimate | None
+    error: float | None
+    readings: dict[Id, float]
+
+
+class FaultOutcome(Wire):
+    """One fault, and how the network took it."""
+
+    node: Id
+    kind: str
+    onset: float
+    ended: float | None = None
+    outcome: Literal["pending", "detected", "missed", "unscored"] = "pending"
+    """`unscored`: a lie, a blocked link, or an anchor that no honest agent heard."""
+    detection_delay_s: float | None = None
+    recovery_delay_s: float | None = None
+
+
+class Status(Wire):
+    """The recorder's answer to a query."""
+
+    kind: Literal["status"] = "status"
+    run: Id
+    scenario: str
+    time: float
+    ended: bool
+    mode: Literal["snapshot", "continuous"]
+    measures: Literal["range", "rss"]
+    area: tuple[float, float, float, float]
+    link: Link
+    anchors: list[AnchorStatus]
+    agents: list[AgentStatus]
+    faults: list[FaultOutcome]
+    """The newest 200."""
+    messages: int
+    dropped: dict[str, int]
+    lateness_median_s: float | None
+    lateness_p99_s: float | None
+    warnings: list[str] = Field(default_factory=list)

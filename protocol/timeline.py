@@ -1,0 +1,29 @@
+"""A value that changes at known times."""
+
+from bisect import bisect_right
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Timeline(Generic[T]):
+    def __init__(self, first: T) -> None:
+        self._times: list[float] = []
+        self.values = [first]
+
+    def change(self, time: float, value: T) -> None:
+        """From `time` on, which is no earlier than the last change."""
+        self._times.append(time)
+        self.values.append(value)
+
+    def at(self, time: float) -> T:
+        return self.values[bisect_right(self._times, time)]
+
+    def since(self, time: float) -> float:
+        """When the value that holds at `time` began."""
+        index = bisect_right(self._times, time)
+        return self._times[index - 1] if index else 0.0
+
+    def next_change(self, time: float) -> float | None:
+        index = bisect_right(self._times, time)
+        return self._times[index] if index < len(self._times) else None

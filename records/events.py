@@ -1,0 +1,143 @@
+"""events.jsonl: all that happened in a run, one JSON object a line.
+
+Every other result is computed from these events, so a killed recorder loses at most its last line.
+"""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Annotated, Literal
+
+from pydantic import Field, JsonValue, TypeAdapter, ValidationError
+
+from ..protocol.commands import Command, Wire
+from ..protocol.errors import InputError
+from ..protocol.links import Link
+from ..protocol.packets import Packet
+from ..protocol.values import Position
+from .output import FORMAT_VERSION
+
+EVENTS = "events.jsonl"
+
+
+class Started(Wire):
+    """The first line: what the run consists of."""
+
+    event: Literal["start"] = "start"
+    format_version: int = FORMAT_VERSION
+    at: float = 0.0
+    run: str
+    scenario: str
+    seed: int
+    mode: Literal["snapshot", "continuous"]
+    measures: Literal["range", "rss"]
+    period: float
+    area: tuple[float, float, float, float]
+    broker: str | None
+    """`mosquitto`, `embedded` or a URL; null in virtual time."""
+    link: Link
+    anchors: dict[str, Position]
+    """True positions."""
+    agents: dict[str, str]
+    """Each one's method."""
+    setup: dict[str, JsonValue]
+    """What the detectors were told, which `locate` takes as its defaults."""
+
+
+class Received(Wire):
+    """A message, as the recorder got it: no link impairs the recorder."""
+
+    event: Literal["message"] = "message"
+    at: float
+    bytes: int
+    truth: Position | None = None
+    """Where the sender was: at the time of an estimate, or at the instant that readings measure."""
+    packet: Packet
+
+
+class TrueFault(Wire):
+    kind: str
+    parameters: dict[str, JsonValue]
+
+
+class Applied(Wire):
+    """A command, at the time when it takes effect, and what it changes."""
+
+    event: Literal["command"] = "command"
+    at: float
+    command: Command
+    faults: dict[str, TrueFault | None] = Field(default_factory=dict)
+    link: Link | None = None
+
+
+EndReason = Literal["duration", "quiet", "interrupted", "failed", "cut-short"]
+
+
+class Ended(Wire):
+    event: Literal["end"] = "end"
+    at: float
+    reason: EndReason
+    dropped: dict[str, int] = Field(default_factory=dict)
+    """What the recorder itself could not use."""
+    warnings: list[str] = Field(default_factory=list)
+
+
+Event = Started | Received | Applied | Ended
+_EVENT = TypeAdapter(Annotated[Event, Field(discriminator="event")])
+
+
+def hold(file: IO[bytes]) -> None:
+    """Lock the log until it is closed, so that nothing rewrites a folder that is being recorded."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{Path(file.name).parent} is still being recorded") from None
+        except OSError:
+            pass  # some shared file systems have no locks
+
+
+def refuse_if_recording(folder: Path) -> None:
+    with contextlib.suppress(OSError), (folder / EVENTS).open("rb") as file:
+        hold(file)
+
+
+def read_events(folder: Path) -> Iterator[Event]:
+    """A run's events, from its start to its end. A log that breaks off gets a `cut-short` end."""
+    path = folder / EVENTS
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {EVENTS}")
+    last: Event | None = None
+    latest = 0.0
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if number == 1:
+                line = line.removeprefix(b"\xef\xbb\xbf")
+                _check_version(path, line)
+            if not line.strip():
+                continue
+            try:
+                event = _EVENT.validate_json(line)
+            except ValidationError:
+                if last and not file.read(1 << 20).strip(b"\0 \r\n"):
+                    break  # the last line is torn
+                raise InputError(f"{path}:{number}: this line is damaged; remove it") from None
+            if isinstance(event, Started) != (last is None):
+                raise InputError(f"{path}:{number}: a log has one start event, on its first line")
+            last, latest = event, max(latest, event.at)
+            yield event
+            if isinstance(event, Ended):
+                return
+    if last is None:
+        raise InputError(f"{path} is empty: the run never started")
+    yield Ended(at=latest, reason="cut-short")
+
+
+def _check_version(path: Path, line: bytes) -> None:
+    with contextlib.suppress(json.JSONDecodeError, UnicodeError, AttributeError, TypeError):
+        if (version := json.loads(line).get("format_version", 0)) > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}; upgrade Anchorwatch to open it")

@@ -1,0 +1,112 @@
+"""Writing a run folder as the events come, or again from its events.jsonl."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from ..protocol.messages import Announce, Estimate, Presence, Readings
+from .board import Board, Point, horizontal_error
+from .dataset import SurveySamples
+from .events import EVENTS, Event, Received, Started, hold, read_events, refuse_if_recording
+from .output import FixTables, Table, claim_folder, text_cell, write_summary
+
+RUN_FILES = (
+    *(EVENTS, "scenario.yaml", "summary.json", "report.html", "estimates.csv", "verdicts.csv"),
+    *("anchors.csv", "announcements.csv", "ranges.csv", "rss.csv", "survey.csv", "truth.csv"),
+    "deliveries.csv",
+)
+
+
+def claim_run_folder(folder: Path, *, force: bool) -> None:
+    refuse_if_recording(folder)
+    claim_folder(folder, RUN_FILES, force=force)
+
+
+def write_survey(folder: Path, survey: SurveySamples) -> None:
+    with Table(folder / "survey.csv", ("point", "x", "y", "anchor", "rss")) as table:
+        columns = (survey.points, survey.positions.tolist(), survey.anchors, survey.rss.tolist())
+        for point, place, anchor, rss in zip(*columns, strict=True):
+            table.add((text_cell(point), *place, text_cell(anchor), rss))
+
+
+class EventLog:
+    def __init__(self, folder: Path) -> None:
+        self._file = (folder / EVENTS).open("xb")
+        hold(self._file)
+        self.flush, self.close = self._file.flush, self._file.close
+
+    def append(self, event: Event) -> None:
+        self._file.write(event.__pydantic_serializer__.to_json(event) + b"\n")
+
+
+class RunTables:
+    """The CSV files. Node ids need no escaping: none can begin a formula."""
+
+    def __init__(self, folder: Path, start: Started) -> None:
+        self._folder, self._start = folder, start
+        name = "rss" if start.measures == "rss" else "ranges"
+        self._fixes = FixTables(folder)
+        self._readings = Table(folder / f"{name}.csv", ("time", "agent", "anchor", start.measures))
+        self._deliveries = Table(
+            folder / "deliveries.csv", ("kind", "sender", "receiver", "sent", "scheduled", "actual")
+        )
+        self._truth: Table | None = None  # a recording may have none
+        self._announced: dict[str, list[tuple[float, Point]]] = {a: [] for a in start.anchors}
+
+    def take(self, event: Event) -> None:
+        if not isinstance(event, Received):
+            return
+        node, time, body = event.packet.sender, round(event.packet.time, 9), event.packet.body
+        if isinstance(body, Estimate) and node in self._start.agents:
+            self._fixes.add(time, node, body.epoch, body, horizontal_error(body, event.truth))
+            self._add_truth(time, node, event.truth)
+        elif isinstance(body, Readings) and node in self._start.agents:
+            self._readings.add_all((body.measured_at, node, *item) for item in body.values.items())
+            self._add_truth(body.measured_at, node, event.truth)
+        elif isinstance(body, Announce) and node in self._announced:
+            claims = self._announced[node]
+            if not claims or claims[-1][1] != body.position:
+                claims.append((body.since, body.position))
+        elif isinstance(body, Presence):
+            self._deliveries.add_all(
+                (text_cell(d.kind), d.sender, node, d.sent, d.scheduled, d.actual)
+                for d in body.deliveries
+            )
+
+    def _add_truth(self, time: float, agent: str, truth: Point | None) -> None:
+        if truth is not None:
+            self._truth = self._truth or Table(
+                self._folder / "truth.csv", ("time", "agent", "x", "y", "z")
+            )
+            self._truth.add((time, agent, *(f"{value:.6f}" for value in truth)))
+
+    def close(self) -> None:
+        """anchors.csv holds what agents were first told; announcements.csv, any later claims."""
+        with contextlib.ExitStack() as closing:
+            for table in (self._fixes, self._readings, self._deliveries, self._truth):
+                if table:
+                    closing.callback(table.close)
+        with Table(self._folder / "anchors.csv", ("anchor", "x", "y", "z")) as table:
+            for anchor, claims in self._announced.items():
+                table.add((anchor, *(claims[0][1] if claims else self._start.anchors[anchor])))
+        later = [(t, a, *place) for a, claims in self._announced.items() for t, place in claims[1:]]
+        if later:
+            columns = ("time", "anchor", "x", "y", "z")
+            with Table(self._folder / "announcements.csv", columns) as table:
+                table.add_all(sorted(later))
+
+
+def rebuild(folder: Path) -> dict[str, Any]:
+    """Write the tables and the summary again from events.jsonl, and return the summary."""
+    refuse_if_recording(folder)
+    for _ in read_events(folder):  # a damaged log is refused before any file is touched
+        pass
+    events = read_events(folder)
+    start = next(events)
+    assert isinstance(start, Started)
+    board = Board(start)
+    with contextlib.closing(RunTables(folder, start)) as tables:
+        for event in events:
+            board.take(event)
+            tables.take(event)
+    return write_summary(folder, board.summary())

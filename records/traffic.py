@@ -1,0 +1,71 @@
+"""What a run's messages cost, how late they came, and how many never did."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from ..protocol.lateness import lateness_quantile
+from ..protocol.links import Link
+from ..protocol.messages import Presence
+
+_RANGING = ("poll", "reply", "signal")
+_NOISE_FLOOR = 0.005  # seconds of lateness that any loaded machine shows
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self.messages: Counter[str] = Counter()
+        self._bytes: Counter[str] = Counter()
+        # Heartbeats carry running totals, so each incarnation's newest one says it all.
+        self._reports: dict[tuple[str, int], Presence] = {}
+
+    def count(self, kind: str, size: int) -> None:
+        self.messages[kind] += 1
+        self._bytes[kind] += size
+
+    def report(self, node: str, incarnation: int, presence: Presence) -> None:
+        if presence.lateness or presence.dropped:  # a last will has neither
+            self._reports[node, incarnation] = presence
+
+    def dropped(self, at_recorder: Mapping[str, int]) -> dict[str, int]:
+        """By cause, summed over receivers."""
+        total = Counter(at_recorder)
+        for presence in self._reports.values():
+            total.update(presence.dropped)
+        return dict(sorted((+total).items()))
+
+    def lateness(self) -> tuple[float | None, float | None]:
+        """The median and the 99th percentile."""
+        histogram: Counter[int] = Counter()
+        for presence in self._reports.values():
+            histogram.update(presence.lateness)
+        return lateness_quantile(histogram, 0.5), lateness_quantile(histogram, 0.99)
+
+    def figures(self, at_recorder: Mapping[str, int], live: bool) -> dict[str, Any]:
+        median, p99 = self.lateness() if live else (None, None)
+        dropped = self.dropped(at_recorder)
+        return {
+            "ranging_messages": sum(self.messages[kind] for kind in _RANGING),
+            "ranging_bytes": sum(self._bytes[kind] for kind in _RANGING),
+            "llr_messages": self.messages["llr"],
+            "llr_bytes": self._bytes["llr"],
+            "lateness_median_s": median,
+            "lateness_p99_s": p99,
+            "transport_loss": dropped.get("transport", 0),
+            "dropped": dropped,
+            "cost": {
+                kind: {"messages": count, "bytes": self._bytes[kind]}
+                for kind, count in sorted(self.messages.items())
+            },
+        }
+
+
+def lateness_warning(p99: float | None, link: Link) -> str | None:
+    """Set when the slowest 1% of deliveries overshoot by half the injected latency or more."""
+    latency = max(link.between("", "", traffic).latency or 0.0 for traffic in ("ranging", "llr"))
+    if p99 is None or p99 <= max(latency / 2, _NOISE_FLOOR):
+        return None
+    return (
+        f"1% of messages came over {p99 * 1e3:.0f} ms late, beside an injected latency of "
+        f"{latency * 1e3:g} ms: the machine shapes this run's timing (--virtual is exact)"
+    )

@@ -1,0 +1,160 @@
+"""Checking commands against a scenario, and turning its events into orders and back."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..agents.lies import Lie
+from ..anchors.faults import BUILT_IN, Collude, Moved, Nlos, Swap
+from ..anchors.plugins import fault_class, fault_kinds
+from ..protocol.commands import ChangeLink, Command, Heal, Inject, Move, Order
+from ..protocol.errors import InputError, suggest
+from ..protocol.links import Link
+from ..protocol.values import Place, Settings, explain, with_unit
+from .schema import EventSpec
+
+
+class _Destination(Settings):
+    position: Place
+
+
+def commands_of(event: EventSpec) -> list[Command]:
+    """Raises InputError, without the place, if the event is not one whole command."""
+    extra = event.model_extra or {}
+    actions = [key for key in ("inject", "heal", "link", "move") if getattr(event, key) is not None]
+    if len(actions) != 1:
+        unknown = next(iter(extra), None) if not actions else None
+        hint = f"{unknown} is not a setting; " if unknown else ""
+        raise InputError(f"{hint}an event has exactly one of inject, heal, link and move")
+    if (event.kind is None) != (event.inject is None):
+        raise InputError("inject and kind go together")
+    if event.between and event.link is None:
+        raise InputError("between goes with link")
+    if event.inject is not None and event.kind:
+        return [inject(node, event.kind, extra) for node in event.inject]
+    if event.move:
+        position = _validated(_Destination, extra, "move").position
+        return [Move(node=event.move, position=position)]
+    if extra:
+        raise InputError(f"{next(iter(extra))} is not a setting of a {actions[0]} event")
+    if event.link is not None:
+        return [ChangeLink(settings=event.link, between=event.between)]
+    return [Heal(node=node) for node in event.heal or ()]
+
+
+def inject(node: str, kind: str, parameters: Mapping[str, Any]) -> Inject:
+    return _validated(Inject, {"node": node, "kind": kind, "parameters": parameters}, "inject")
+
+
+def event_of(order: Order) -> dict[str, Any]:
+    """An order as a scenario file writes it."""
+    command, at = order.command, {"at": with_unit(order.at)}
+    if isinstance(command, Inject):
+        return {**at, "inject": command.node, "kind": command.kind, **command.parameters}
+    if isinstance(command, Heal):
+        return {**at, "heal": command.node}
+    if isinstance(command, Move):
+        return {**at, "move": command.node, "position": list(command.position)}
+    between = {"between": list(command.between)} if command.between else {}
+    return {**at, "link": command.settings, **between}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What can be commanded in one scenario. It holds no position, so any node may have it."""
+
+    anchors: Collection[str]
+    agents: Collection[str]
+    plugins: Collection[str]  # the `module:Class` faults that the scenario file itself names
+    measures: str
+    snapshot: bool
+    recorded: bool
+    can_forge: bool  # whether a recording's ranges can be bent to another geometry
+    area: tuple[float, float, float, float]
+
+    def check(self, order: Order) -> None:
+        """Raises InputError if the order cannot be carried out."""
+        command = order.command
+        if isinstance(command, ChangeLink):
+            self.check_link(Link().changed(command.settings, command.between))
+            self._require(command.between or (), [*self.anchors, *self.agents], "a node")
+            return
+        self._require([command.node], [*self.anchors, *self.agents], "a node")
+        lying = command.node in self.agents and not isinstance(command, Move)
+        if isinstance(command, Move):
+            self._check_move(command)
+        elif isinstance(command, Inject):
+            (self._check_lie if lying else self._check_fault)(command)
+        if self.snapshot and order.at > 0 and not lying:
+            raise InputError(
+                "a snapshot is measured once, at the start, so only lies and links can change later"
+            )
+
+    def check_link(self, link: Link) -> None:
+        self._require(link.nodes(), [*self.anchors, *self.agents], "a node")
+
+    def check_place(self, place: tuple[float, ...]) -> None:
+        x0, y0, x1, y1 = self.area
+        if not (x0 <= place[0] <= x1 and y0 <= place[1] <= y1):
+            raise InputError(f"{list(place)} is outside the area {list(self.area)}")
+
+    def _require(self, names: Collection[str], known: Collection[str], what: str) -> None:
+        for name in names:
+            if name not in known:
+                raise InputError(f"{name} is not {what} of this scenario; {suggest(name, known)}")
+
+    def _check_move(self, command: Move) -> None:
+        self._require([command.node], self.agents, "an agent")
+        if self.recorded:
+            raise InputError("an agent of a recording cannot be moved")
+        self.check_place(command.position)
+
+    def _check_lie(self, command: Inject) -> None:
+        if command.kind != "lie":
+            raise InputError(f"{command.node} is an agent, whose only kind of fault is lie")
+        lie = _validated(Lie, command.parameters, "lie")
+        self._require(lie.anchors or (), self.anchors, "an anchor")
+
+    def _check_fault(self, command: Inject) -> None:
+        kind = command.kind
+        if kind == "lie":
+            raise InputError(f"{command.node} is an anchor, and only agents lie; try collude")
+        if ":" in kind and kind not in self.plugins:  # a message must never make us import code
+            raise InputError(
+                f"{kind} is not named in the scenario file, and a command cannot load new code"
+            )
+        behaviour = fault_class(kind)
+        if self.measures not in behaviour.measures:
+            fitting = [name for name, k in BUILT_IN.items() if self.measures in k.measures]
+            raise InputError(
+                f"{kind} does not apply to {self.measures} measurements; {suggest('', fitting)}"
+            )
+        if taken := {"at", "inject", "kind", "heal", "link", "between", "move"} & {
+            *command.parameters
+        }:
+            raise InputError(f"{taken.pop()} cannot be a parameter of a fault")
+        fault = _validated(behaviour, command.parameters, kind)
+        if isinstance(fault, Swap):
+            self._require(
+                [fault.other], [a for a in self.anchors if a != command.node], "another anchor"
+            )
+        elif isinstance(fault, Nlos):
+            self._require(fault.agents or (), self.agents, "an agent")
+        elif isinstance(fault, Collude | Moved) and self.recorded and not self.can_forge:
+            raise InputError(f"on a recording, {kind} needs ranges and a truth.csv")
+
+    def fault_schemas(self) -> dict[str, dict[str, Any]]:
+        """The JSON Schema of each kind of fault that can be injected here."""
+        kinds = {kind: fault_class(kind) for kind in (*fault_kinds(), *self.plugins)}
+        fitting = {name: kind for name, kind in kinds.items() if self.measures in kind.measures}
+        return {name: kind.model_json_schema() for name, kind in {**fitting, "lie": Lie}.items()}
+
+
+def _validated(model: Any, data: Mapping[str, Any], name: str) -> Any:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        message = explain(error, model)[1].replace("is not a setting", "is not a parameter")
+        raise InputError(f"{name}: {message}") from None

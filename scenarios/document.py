@@ -1,0 +1,210 @@
+"""A scenario as plain data: read from YAML with line numbers, changed by --set, written back."""
+
+import copy
+import io
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+
+from ..protocol.errors import InputError, suggest
+from ..protocol.values import dotted
+from ..records.readers.text import read_text
+
+KeyPath = tuple[str | int, ...]
+MAX_BYTES = 2_000_000
+_MAX_VALUES = 500_000  # aliases can make a small file huge
+_MAX_DEPTH = 20
+# Under these keys, 007 and 1E10 are names and not numbers.
+_TEXT_KEYS = frozenset(
+    {"id", "inject", "heal", "move", "with", "between", "partition", "name", "description"}
+    | {"recording", "path"}
+)
+_TEXT_LISTS = frozenset({"agents", "anchors"})
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"null": None, "~": None, "": None, "true": True, "false": False}
+
+
+def bundled() -> dict[str, Path]:
+    folder = Path(__file__).parent
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+@dataclass(frozen=True)
+class Document:
+    source: str  # as the user named it
+    path: Path
+    data: dict[str, Any]
+    lines: Mapping[KeyPath, int]
+    overridden: Mapping[KeyPath, str] = field(default_factory=dict)  # by which flag
+
+    @classmethod
+    def read(cls, source: str | Path) -> Self:
+        """`source` is a bundled scenario's name, or a YAML file."""
+        names = bundled()
+        path = names[source] if isinstance(source, str) and source in names else Path(source)
+        if path.is_dir():
+            raise InputError(f"{source} is a folder; to repeat a run, give its scenario.yaml")
+        if not path.exists():
+            hint = suggest(str(source), names)
+            raise InputError(f"{source} is neither a file nor a bundled scenario; {hint}")
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{source} is over the limit of {MAX_BYTES // 10**6} MB")
+        reader = _Reader(str(source))
+        data = reader.read(read_text(path))
+        if not isinstance(data, dict):
+            raise InputError(f"{source}:1: a scenario is keys and values, from `version: 1` on")
+        return cls(str(source), path, data, reader.lines)
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        """An error that names the line of `path`, or the flag that set it."""
+        for key, flag in reversed(list(self.overridden.items())):
+            if path[: len(key)] == key or (key[: len(path)] == path and path not in self.lines):
+                return InputError(f"{flag}: {message}")
+        while path and path not in self.lines:
+            path = path[:-1]
+        return InputError(f"{self.source}:{self.lines.get(path, 1)}: {message}")
+
+    def changed(self, key: str, value: Any, flag: str = "--set") -> Self:
+        """With one dotted key replaced. A list's item is named by its id, or by its index."""
+        data = copy.deepcopy(self.data)
+        holder: Any = data
+        path: KeyPath = ()
+        steps = key.split(".")
+        while steps:
+            step: Any = (
+                _item(holder, steps, path, flag) if isinstance(holder, list) else steps.pop(0)
+            )
+            if step == "":
+                raise InputError(f"{flag}: {key!r} is not a key such as link.latency")
+            path = (*path, step)
+            if not steps:
+                holder[step] = value
+                break
+            inner = holder[step] if isinstance(holder, list) else holder.get(step)
+            if not isinstance(inner, dict | list):
+                short = {
+                    "recording": "path",
+                    "fault": "kind",
+                    "anchors": "count",
+                    "agents": "count",
+                }
+                inner = {short[step]: inner} if inner is not None and step in short else {}
+            holder[step] = holder = inner
+        return replace(self, data=data, overridden={**self.overridden, path: flag})
+
+
+def _item(items: list[Any], steps: list[str], path: KeyPath, flag: str) -> int:
+    """Takes the steps that name an item off the front."""
+    ids = [str(item.get("id")) if isinstance(item, dict) and "id" in item else "" for item in items]
+    for length in range(len(steps), 0, -1):  # an id may have dots in it
+        if (name := ".".join(steps[:length])) and name in ids:
+            del steps[:length]
+            return ids.index(name)
+    if steps[0].isdecimal() and int(steps[0]) < len(items):
+        return int(steps.pop(0))
+    hint = f"; to place them at random, set {dotted(path)}=N" if steps[0] == "count" else ""
+    known = suggest(steps[0], filter(None, ids)) if any(ids) else f"it has {len(items)}, from 0 on"
+    raise InputError(f"{flag}: {dotted(path)} is a list with no item {steps[0]}; {known}{hint}")
+
+
+def read_value(key: str, text: str, flag: str) -> Any:
+    """The value of KEY=TEXT on a command line, read as YAML."""
+    return _Reader(f"{flag} {key}", numbered=False).read(text, key.rsplit(".", 1)[-1])
+
+
+def split_setting(setting: str, flag: str) -> tuple[str, str]:
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag}: {setting!r} should be KEY=VALUE")
+    return key.strip(), text
+
+
+def to_yaml(data: Mapping[str, Any]) -> str:
+    """Each anchor, agent and event on a line of its own."""
+    yaml = YAML()
+    yaml.width = 1_000_000
+    yaml.indent(sequence=4, offset=2)
+
+    def on_one_line(value: Any) -> Any:
+        if isinstance(value, dict | list):
+            value = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
+            value.fa.set_flow_style()
+        return value
+
+    listed = ("anchors", "agents", "events")
+    text = io.StringIO()
+    yaml.dump(
+        {
+            key: [*map(on_one_line, value)] if key in listed else on_one_line(value)
+            for key, value in data.items()
+        },
+        text,
+    )
+    return text.getvalue()
+
+
+class _Reader:
+    def __init__(self, source: str, *, numbered: bool = True) -> None:
+        self._source, self._numbered = source, numbered
+        self._left = _MAX_VALUES
+        self.lines: dict[KeyPath, int] = {}
+
+    def _error(self, line: int, message: str) -> InputError:
+        place = f"{self._source}:{line + 1}" if self._numbered else self._source
+        return InputError(f"{place}: {message}")
+
+    def read(self, text: str, key: str = "") -> Any:
+        try:
+            root = YAML(typ="safe", pure=True).compose(text)
+        except RecursionError:
+            raise self._error(0, "this is nested too deeply") from None
+        except (YAMLError, AssertionError) as error:
+            mark = getattr(error, "problem_mark", None)
+            line = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
+            problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+            if "\\t" in problem:
+                problem = "indent with spaces, not tabs"
+            if (opened := getattr(error, "context_mark", None)) and opened.line != line:
+                problem += f", in what begins on line {opened.line + 1}"
+            raise self._error(line, f"this is not YAML: {problem}") from None
+        return None if root is None else self._value(root, (key,) if key else ())
+
+    def _value(self, node: Node, path: KeyPath) -> Any:
+        self._left -= 1
+        if self._left < 0 or len(path) > _MAX_DEPTH:
+            raise self._error(node.start_mark.line, "this is nested too deeply, or too large")
+        self.lines.setdefault(path, node.start_mark.line + 1)
+        if isinstance(node, SequenceNode):
+            return [self._value(item, (*path, index)) for index, item in enumerate(node.value)]
+        if isinstance(node, MappingNode):
+            return self._mapping(node, path)
+        text: str = node.value
+        key = next((step for step in reversed(path) if isinstance(step, str)), "")
+        is_name = key in _TEXT_KEYS or (key in _TEXT_LISTS and isinstance(path[-1], int))
+        if getattr(node, "style", None) or (is_name and text not in ("", "null", "~")):
+            return text
+        if _INTEGER.fullmatch(text):
+            return int(text)
+        return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+    def _mapping(self, node: MappingNode, path: KeyPath) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value in node.value:
+            key, line = key_node.value, key_node.start_mark.line
+            if not isinstance(key, str) or key in own:
+                cause = f"{dotted((*path, key))} is given twice"
+                raise self._error(line, cause if isinstance(key, str) else "a key must be a word")
+            self.lines[*path, key] = line + 1
+            if key == "<<" and isinstance(value, MappingNode):
+                merged = self._value(value, (*path, key)) | merged
+            else:
+                own[key] = self._value(value, (*path, key))
+        return merged | own

@@ -1,0 +1,55 @@
+"""A data set made ready for replay: its fixes by agent, on a clock that starts at zero."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Literal
+
+from ..anchors.routes import Route
+from ..detection import Observation, Survey
+from ..protocol.errors import InputError
+from ..protocol.values import ID_PATTERN
+from ..records.readers import read_dataset
+from .schema import RecordingSpec
+
+_TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
+
+
+class Replay:
+    def __init__(self, spec: RecordingSpec) -> None:
+        dataset = read_dataset(Path(spec.path), unit=spec.unit, window=spec.window)
+        if not dataset.anchors or not dataset.epochs:
+            raise InputError(f"{spec.path} needs anchors.csv and measurements to be replayed")
+        self.measures: Literal["range", "rss"] = dataset.measures
+        self.anchors = dataset.anchors
+        self.notes = dataset.notes
+        self.samples = dataset.survey
+        self.survey = dataset.survey and Survey(
+            dataset.survey.points,
+            dataset.survey.positions,
+            dataset.survey.anchors,
+            dataset.survey.rss,
+        )
+        self.observations = [
+            Observation(epoch.time, epoch.anchors, epoch.positions, epoch.values)
+            for epoch in dataset.epochs
+        ]
+        zero = dataset.epochs[0].time
+        self.length = round(dataset.epochs[-1].time - zero + _TAIL, 6)
+        self.times: dict[str, list[float]] = defaultdict(list)
+        self.values: dict[str, list[dict[str, float]]] = defaultdict(list)
+        for epoch in dataset.epochs:
+            self.times[epoch.agent].append(round(epoch.time - zero, 6))
+            self.values[epoch.agent].append(
+                dict(zip(epoch.anchors, epoch.values.tolist(), strict=True))
+            )
+        self.routes = {
+            agent: Route((track.times - zero).tolist(), [*map(tuple, track.positions.tolist())])
+            for agent, track in dataset.truth.items()
+        }
+        for name in (*self.anchors, *self.times):
+            if not re.fullmatch(ID_PATTERN, name):
+                raise InputError(
+                    f"{name!r} in {spec.path} cannot be a node's id in a topic: "
+                    "use up to 64 letters, digits and _.-"
+                )
