@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .base import Floats, MethodError, Observation, Setup, Survey
-from .rough_fit import Crossings, crossings, ranging_noise
+from .rough_fit import Crossings, Heights, crossings, ranging_noise, rough_scale
 
 Area = tuple[float, float, float, float]
-Heights = tuple[float, float]
 
 USUAL_SIGMA = 0.3  # metres, where the data cannot tell
 
 _SAMPLE = 300  # fixes spread evenly over the recording
 _OUTERMOST = 25  # further fixes on each side of the area
+_NEARLY = 2.0  # in log posterior: a place this close to a fix's best one is as good
 _LEVEL = 0.3  # metres; anchors within this are at one height
 _ROOM = 3.0  # metres from floor to ceiling
 _HALL = 12.0  # metres; anchors that are higher have an altitude, not a height above the floor
@@ -106,7 +106,8 @@ def _anchor_places(observations: Sequence[Observation]) -> Floats:
 def _heights(observations: Sequence[Observation]) -> Heights | None:
     """From the floor to a little over the anchors; None, a planar problem, if they have no z.
 
-    Level anchors cannot tell above from below, and both give the same x and y: below is chosen.
+    Level anchors cannot tell above from below, and both give the same x and y: the side with more
+    room is chosen.
     """
     z = _anchor_places(observations)[:, 2]
     if not z.any():
@@ -114,7 +115,7 @@ def _heights(observations: Sequence[Observation]) -> Heights | None:
     low, high = float(z.min()), float(z.max())
     floor = 0.0 if 0 <= low <= _HALL else low - _ROOM
     if high - low < _LEVEL:
-        return round(min(floor, low - _ROOM / 2), 3), low
+        return (high, _ROOM) if low - floor < _ROOM / 2 else (round(floor, 3), low)
     return round(floor, 3), round(max(high + _LEVEL, floor + _ROOM), 3)
 
 
@@ -127,19 +128,27 @@ def _area(observations: Sequence[Observation], heights: Heights | None) -> Area:
     usable = [observation for observation in observations if len(observation.anchors) >= most]
     bounds = _outer_bounds(usable)
     outermost = np.argsort(bounds * (1, 1, -1, -1), axis=0)[:_OUTERMOST].ravel()
-    evenly = usable[:: len(usable) // _SAMPLE + 1]
-    spread = _crossed(evenly, heights)
+    evenly = range(0, len(usable), len(usable) // _SAMPLE + 1)
+    spread = _crossed([usable[row] for row in evenly[:: len(evenly) // 60 + 1]], heights)
     if not spread:  # one anchor, or all in one place: only the ranges bound the agent
         return _padded(np.concatenate([anchors, np.median(bounds, axis=0).reshape(2, 2)]), 1.0)
-    extent = float(np.ptp(anchors, axis=0).max())
-    usual = min(float(np.median([fix.misfits.min() for fix in spread])), 0.05 * extent)
-    tolerance = 3 * usual + 0.1
-    places = [anchors]
-    for fix in spread + _crossed([usable[row] for row in np.unique(outermost)], heights):
-        places.append(fix.points[fix.misfits <= min(tolerance, 2 * fix.misfits.min() + 0.1), :2])
-    if not any(map(len, places[1:])):  # no fix is consistent: trust the typical bounds
-        places.append(np.median(bounds, axis=0).reshape(2, 2))
-    return _padded(np.concatenate(places), max(1.0, 0.05 * extent, tolerance))
+    sigma, longest = rough_scale(spread)
+    boxes = []
+    for fix in _crossed([usable[row] for row in sorted({*outermost.tolist(), *evenly})], heights):
+        scores = fix.scores(sigma, longest)
+        agreeing = (np.abs(fix.residuals) < 3 * sigma).sum(axis=1)
+        enough = agreeing >= max(most, len(fix.ranges) / 2)
+        good = fix.points[enough & (scores > scores.max() - _NEARLY), :2]
+        if len(good):
+            boxes.append([*good.min(axis=0), *good.max(axis=0)])
+    if boxes:  # in a long recording, a few stray fixes are not where the agent went
+        stray = min(len(usable) // 200, _OUTERMOST // 5, len(boxes) // 10)
+        ranked = np.sort(boxes, axis=0)
+        box = np.array([ranked[stray, :2], ranked[-1 - stray, 2:]])
+    else:
+        box = np.median(bounds, axis=0).reshape(2, 2)
+    margin = max(1.0, 0.1 * float(np.ptp(anchors, axis=0).max()), 3 * sigma)
+    return _padded(np.concatenate([anchors, box]), margin)
 
 
 def _outer_bounds(observations: Sequence[Observation]) -> Floats:

@@ -1,8 +1,7 @@
 """Rough positions and the ranging noise from ranges alone, for choosing a set-up.
 
-Each fix starts at the crossing of two range circles with the least median residual (Rousseeuw
-1984). EM then refines all fixes together, each range being either Gaussian around its distance or
-uniform, with one Gauss-Newton step per round.
+A range is taken as Gaussian around its distance, or else uniform. Each fix's candidates are the
+crossings of its range circles, and the noise is the one under which the best of them are likeliest.
 """
 
 from collections.abc import Sequence
@@ -12,23 +11,32 @@ import numpy as np
 
 from .base import Floats, Observation
 
+Heights = tuple[float, float]  # the agent's lowest and highest z
+
 _MOST_ANCHORS = 16  # per fix: the nearest
 _MOST_CROSSED = 10  # anchors whose circles are crossed
 _ROUNDS = 30
 _LEAST_SIGMA = 0.01  # metres; ranges are rarely logged more finely
+_GOOD = 0.6  # the share of good ranges, until EM learns it
 
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """Where one fix's range circles cross, and how well each crossing explains the others."""
+    """Where one fix's range circles cross, and how well each crossing explains every range."""
 
     anchors: Floats  # (n, 3)
     ranges: Floats  # (n,)
     points: Floats  # (k, 3)
-    misfits: Floats  # (k,): the residual that a majority of the ranges, three at least, stay within
+    residuals: Floats  # (k, n)
+    log_prior: Floats  # (k,): 0 among the anchors, and falling slowly with the distance from them
+
+    def scores(self, sigma: float, longest: float) -> Floats:
+        """Each crossing's log posterior, over that of all ranges being faulty."""
+        odds = _odds_of_good(self.residuals, sigma, longest, _GOOD)
+        return np.log1p(odds).sum(axis=1) + self.log_prior
 
 
-def crossings(observation: Observation, heights: tuple[float, float] | None) -> Crossings | None:
+def crossings(observation: Observation, heights: Heights | None) -> Crossings | None:
     """None unless two anchors stand apart. With no `heights` the problem is planar."""
     nearest = np.argsort(observation.values)[:_MOST_ANCHORS]
     anchors, ranges = observation.positions[nearest], observation.values[nearest]
@@ -53,36 +61,53 @@ def crossings(observation: Observation, heights: tuple[float, float] | None) -> 
             flat = anchors[first, :2] + foot * along + side * aside * across
             found.append(np.column_stack([flat, np.full(len(flat), z)]))
     points = np.concatenate(found)
-    residuals = np.abs(np.linalg.norm(points[:, None] - anchors, axis=2) - ranges)
-    majority = min(max(3, len(ranges) // 2 + 1), len(ranges))
-    return Crossings(anchors, ranges, points, np.sort(residuals, axis=1)[:, majority - 1])
+    residuals = ranges - np.linalg.norm(points[:, None] - anchors, axis=2)
+    inside = points[:, :2].clip(anchors[:, :2].min(axis=0), anchors[:, :2].max(axis=0))
+    outside = np.linalg.norm(points[:, :2] - inside, axis=1)
+    return Crossings(anchors, ranges, points, residuals, -3 * np.log1p(2 * outside / apart.max()))
 
 
-def ranging_noise(fixes: Sequence[Crossings], heights: tuple[float, float] | None) -> float | None:
-    """sigma^2 = sum(w e^2) / sum(w - unknowns), w being each range's chance of being good.
+def rough_scale(fixes: Sequence[Crossings]) -> tuple[float, float]:
+    """The noise to within a factor of two, and how long a faulty range can be.
 
-    None if no fix has more ranges than unknowns.
+    A peak of width sigma holds 2 pi sigma^2 of the area, which counts against a small sigma.
     """
-    low, high = heights or (0.0, 0.0)
-    fixes = [fix for fix in fixes if len(fix.ranges) > 2]
+    ranges = np.concatenate([fix.ranges for fix in fixes])
+    extent = max(float(np.ptp(fix.anchors[:, :2], axis=0).max()) for fix in fixes)
+    longest = max(float(np.quantile(ranges, 0.95, method="lower")), extent)
+    sample = fixes[:: len(fixes) // 60 + 1]
+
+    def evidence(sigma: float) -> float:
+        peaks = np.array([fix.scores(sigma, longest).max() for fix in sample])
+        return float(np.logaddexp(0, peaks + np.log(2 * np.pi * (sigma / extent) ** 2)).sum())
+
+    return max((extent / 2**power for power in range(3, 14)), key=evidence), longest
+
+
+def ranging_noise(fixes: Sequence[Crossings], heights: Heights | None) -> float | None:
+    """EM over all fixes, moving each position by one Gauss-Newton step per round.
+
+    sigma^2 = sum(w e^2) / sum(w - unknowns), w being each range's chance of being good. None if no
+    fix has more good ranges than unknowns.
+    """
     if not fixes:
         return None
+    low, high = heights or (0.0, 0.0)
     anchors = np.zeros((len(fixes), _MOST_ANCHORS, 3))
     ranges = np.zeros(anchors.shape[:2])
     heard = np.zeros(ranges.shape, bool)
     for row, fix in enumerate(fixes):
         count = len(fix.ranges)
         anchors[row, :count], ranges[row, :count], heard[row, :count] = fix.anchors, fix.ranges, 1
-    points = np.array([fix.points[fix.misfits.argmin()] for fix in fixes])
-    sigma = max(2 * float(np.quantile([fix.misfits.min() for fix in fixes], 0.3)), _LEAST_SIGMA)
-    longest = max(float(np.quantile(ranges[heard], 0.95, method="lower")), 10 * sigma)
-    free, good = np.array([1.0, 1.0, float(high > low)]), 0.8
+    sigma, longest = rough_scale(fixes)
+    points = np.array([fix.points[fix.scores(sigma, longest).argmax()] for fix in fixes])
+    free, good = np.array([1.0, 1.0, float(high > low)]), _GOOD
     for _ in range(_ROUNDS):
         offsets = points[:, None] - anchors
         distances = np.linalg.norm(offsets, axis=2).clip(1e-6)
         errors = (ranges - distances) * heard
-        density = good * np.exp(-0.5 * (errors / sigma) ** 2) / (np.sqrt(2 * np.pi) * sigma)
-        weights = heard * density / (density + (1 - good) / longest)
+        odds = _odds_of_good(errors, sigma, longest, good)
+        weights = heard * odds / (1 + odds)
         unknowns = 2 + ((points[:, 2] > low) & (points[:, 2] < high))
         spare = (weights.sum(axis=1) - unknowns).clip(0).sum()
         if spare < 0.5:
@@ -95,3 +120,8 @@ def ranging_noise(fixes: Sequence[Crossings], heights: tuple[float, float] | Non
         points += np.linalg.solve(normal, pull[..., None])[..., 0]
         points[:, 2] = points[:, 2].clip(low, high)
     return sigma
+
+
+def _odds_of_good(residuals: Floats, sigma: float, longest: float, good: float) -> Floats:
+    peak = good / (1 - good) * longest / (np.sqrt(2 * np.pi) * sigma)
+    return peak * np.exp(np.maximum(-0.5 * (residuals / sigma) ** 2, -50))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...protocol.errors import InputError, suggest
-from ..dataset import Epoch, Floats, Track
+from ..dataset import Epoch, Floats, Point, Track
 from .headers import METRES
 
 _SAMPLE = 200  # fixes
@@ -24,7 +24,7 @@ def refuse_degrees(place: object, positions: Floats) -> None:
         )
 
 
-def range_ratio(epochs: Sequence[Epoch]) -> float | None:
+def _range_ratio(epochs: Sequence[Epoch]) -> float | None:
     """A typical range over the typical distance between the anchors of its fix."""
     ratios = []
     for epoch in _sample(epochs):
@@ -34,18 +34,25 @@ def range_ratio(epochs: Sequence[Epoch]) -> float | None:
     return float(np.median(ratios)) if ratios else None
 
 
-def fits(ratio: float) -> bool:
+def _fits(ratio: float) -> bool:
     return _SHORTEST <= ratio <= _LONGEST
+
+
+def coordinate_factor(epochs: Sequence[Epoch], anchors: Mapping[str, Point], size: float) -> float:
+    """`size`, the ranges' unit, if only that unit makes the anchors fit them and fill a room."""
+    ratio = _range_ratio(epochs)
+    roomy = np.ptp([*anchors.values()], axis=0).max() * size >= 2
+    return size if ratio and roomy and not _fits(ratio) and _fits(ratio / size) else 1.0
 
 
 def check_scale(place: object, epochs: Sequence[Epoch], unit: str | None, notes: list[str]) -> None:
     """Refuse ranges in another unit than the anchors'; `unit` is theirs, if it was stated."""
-    ratio = range_ratio(epochs)
+    ratio = _range_ratio(epochs)
     if ratio is None:
         return
     values = np.concatenate([epoch.values for epoch in _sample(epochs)])
     typical = float(np.median(np.abs(values)))
-    if not fits(ratio):
+    if not _fits(ratio):
         problem = (
             f"the ranges (typically {typical:.4g} m) do not fit the scale of the anchors"
             f" (typically {typical / ratio:.4g} m apart)"
@@ -93,7 +100,7 @@ def check_truth(
 def _mend(ratio: float, unit: str | None) -> str:
     size = METRES[unit or "m"]
     best = min(METRES, key=lambda other: abs(np.log((ratio or 1) * METRES[other] / size)))
-    if best != (unit or "m") and fits(ratio * METRES[best] / size):
+    if best != (unit or "m") and _fits(ratio * METRES[best] / size):
         far = "; if the agents really are that far away, --unit m" * (unit is None)
         return f"if the ranges are in {best}, pass --unit {best}{far}"
     return "check --unit; coordinates are metres unless titled like x_mm or x_cm"

@@ -13,7 +13,7 @@ from . import checks, dwm1001
 from .grouping import Announcements, group
 from .headers import METRES
 from .places import read_anchors, read_announcements, read_survey_table, read_truth
-from .readings import drop_range_codes, drop_rss_codes, read_ranges, read_rss
+from .readings import Readings, drop_range_codes, drop_rss_codes, read_ranges, read_rss
 from .times import Clock
 
 _TABLES = ("anchors", "ranges", "rss", "survey", "truth", "announcements")
@@ -113,16 +113,15 @@ class _Folder:
         epochs = group(readings, anchors, self._announcements(), self._window(window), notes)
         factor = 1.0
         if unit not in (None, "m") and not unit_stated and not self._is_run:
-            ratio, size = checks.range_ratio(epochs), METRES[unit]
-            if ratio and not checks.fits(ratio) and checks.fits(ratio / size):
-                factor, per_metre = size, round(1 / size)
-                notes.append(f"coordinates were read in {unit} too, as only that fits the ranges")
-                anchors = {a: _divided(point, per_metre) for a, point in anchors.items()}
-                epochs = [replace(e, positions=e.positions / per_metre) for e in epochs]
+            factor = checks.coordinate_factor(epochs, anchors, METRES[unit])
+        if factor != 1:
+            notes.append(f"coordinates were read in {unit} too, as only that fits the ranges")
+            per_metre = round(1 / factor)
+            anchors = {name: _divided(point, per_metre) for name, point in anchors.items()}
+            epochs = [replace(epoch, positions=epoch.positions / per_metre) for epoch in epochs]
         if not self._is_run:
             checks.check_scale(file, epochs, unit, notes)
-        skipped = int(np.isnan(readings.values).sum())
-        return self._with_truth(Dataset("range", anchors, epochs, skipped=skipped), factor)
+        return self._completed(Dataset("range", anchors, epochs), readings, factor)
 
     def signal_strengths(self, window: float | None) -> Dataset:
         notes, file = self._notes, self.need("rss")
@@ -142,10 +141,7 @@ class _Folder:
                 raise InputError(f"{file}: {problem}; {suggest(strangers[0], surveyed)}")
             notes.append(f"{file.name}: {problem}")
         epochs = group(readings, anchors, self._announcements(), self._window(window), notes)
-        skipped = int(np.isnan(readings.values).sum())
-        return self._with_truth(
-            Dataset("rss", anchors, epochs, survey=survey, skipped=skipped), 1.0
-        )
+        return self._completed(Dataset("rss", anchors, epochs, survey=survey), readings, 1.0)
 
     def _window(self, window: float | None) -> float | None:
         return 0.0 if window is None and self._is_run else window
@@ -154,17 +150,20 @@ class _Folder:
         file = self.find("announcements")
         return read_announcements(file, self._clock, self._notes) if file else {}
 
-    def _with_truth(self, dataset: Dataset, factor: float) -> Dataset:
+    def _completed(self, dataset: Dataset, readings: Readings, factor: float) -> Dataset:
+        """With the truth, in which `factor` gives metres, and all that was noted."""
         truth, epochs = {}, dataset.epochs
         if file := self.find("truth"):
             agents = {epoch.agent for epoch in epochs}
             truth = read_truth(file, agents, factor, self._clock, self._notes)
-            unnamed = any("has no column agent" in note for note in self._notes)
-            if unnamed and len(truth) == 1:
+            if not readings.named and len(truth) == 1:
                 epochs = [replace(epoch, agent=next(iter(truth))) for epoch in epochs]
             if dataset.measures == "range" and not self._is_run:
                 checks.check_truth(file, epochs, truth, self._notes)
-        return replace(dataset, epochs=epochs, truth=truth, notes=tuple(self._notes))
+        skipped = int(np.isnan(readings.values).sum())
+        return replace(
+            dataset, epochs=epochs, truth=truth, skipped=skipped, notes=tuple(self._notes)
+        )
 
 
 def _divided(point: Point, by: float) -> Point:

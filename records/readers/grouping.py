@@ -28,7 +28,7 @@ def group(
 ) -> list[Epoch]:
     """The fixes, by time and then agent. With no `window`, lone readings form rounds."""
     rows_of: dict[str, list[int]] = {}
-    for row in np.argsort(readings.times, kind="stable").tolist():
+    for row in map(int, np.argsort(readings.times, kind="stable")):
         rows_of.setdefault(readings.agents[row], []).append(row)
     places = _Places(anchors, announced)
     epochs, periods, merged = [], [], 0

@@ -43,11 +43,6 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[]([^()\[\]]*)[)\]]|(?:\s+in\s+|[\s_/]+)([^\s_/]+))")
-_READING = r"(?:range|distance|dist|rssi|rss|d|r)"
-_AROUND_ID = (
-    re.compile(rf"(?i){_READING}[\s_.:-]*(.+)"),
-    re.compile(rf"(?i)(.+?)[\s_.:-]+{_READING}"),
-)
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\u200b]")
 
 
@@ -86,10 +81,12 @@ def find_roles(titles: Sequence[str], roles: Roles) -> dict[str, list[int]]:
     return found
 
 
-def anchor_titled(title: str, anchors: Collection[str]) -> str | None:
-    """The anchor behind a title such as `A1`, `a1 (mm)` or `range_A1`."""
+def anchor_titled(title: str, anchors: Collection[str], words: Sequence[str]) -> str | None:
+    """The anchor behind a title such as `A1`, `a1 (mm)` or `range_A1`; `words` may flank it."""
     name = split_unit(title)[0]
-    inner = [found[1] for pattern in _AROUND_ID if (found := pattern.fullmatch(name))]
+    word = "|".join([*sorted(words, key=len, reverse=True), *(word[0] for word in words)])
+    patterns = (rf"(?i)(?:{word})[\s_.:-]*(.+)", rf"(?i)(.+?)[\s_.:-]+(?:{word})")
+    inner = [found[1] for pattern in patterns if (found := re.fullmatch(pattern, name))]
     for candidate in (title, name, *inner):
         if candidate in anchors:
             return candidate

@@ -20,7 +20,7 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: about one, or over a thousand
 _NUMERIC = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_LARGEST = 1e9  # metres; beyond any map projection
+_LARGEST = 1e11  # beyond any map projection, even in millimetres
 
 
 def numbers(table: TextTable, column: int) -> Floats:
@@ -67,7 +67,7 @@ def scale(table: TextTable, column: int, units: Mapping[str, float]) -> float | 
 def coordinates(table: TextTable, column: int) -> Floats:
     """A column of coordinates, as written; NaN where there is none."""
     values = numbers(table, column)
-    if (huge := np.isfinite(values) & (np.abs(values) > 1000 * _LARGEST)).any():
+    if (huge := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
         raise table.cell_error(int(huge.argmax()), column, "is too large for a coordinate")
     return values
 
@@ -109,7 +109,7 @@ def _decimal_mark(table: TextTable, column: int, plain: dict[str, str]) -> str:
     shown = {_shown_mark(_plain(other)) for cells in table.columns for other in cells[:200]} - {
         None
     }
-    usual = mark == "." or table.separator == ";"
+    usual = (mark == "." or table.separator == ";") and table.units[column] not in ("mm", "cm")
     if mark in shown or (usual and not shown):
         return mark
     raise table.cell_error(

@@ -1,5 +1,6 @@
 """Tables of positions: anchors, their announcements, the truth and a survey."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -24,8 +25,8 @@ def read_anchors(path: Path, notes: list[str]) -> tuple[dict[str, Point], bool]:
     table = read_table(path, roles, ("anchor", "x", "y"), notes)
     if not len(table):
         raise InputError(f"{path} has a header but no rows")
-    if "z" not in table.roles and (others := [table.titles[i] for i in table.unused()]):
-        notes.append(f"{path.name} has no column z; these were left out: {', '.join(others[:20])}")
+    if "z" not in table.roles and (others := table.listed(table.unused())):
+        notes.append(f"{path.name} has no column z; these were left out: {others}")
     anchors: dict[str, Point] = {}
     points = _points(table).tolist()
     for row, (name, (x, y, z)) in enumerate(zip(table.names("anchor"), points, strict=True)):
@@ -109,7 +110,7 @@ def read_survey_table(path: Path, notes: list[str]) -> SurveySamples:
     points = table.names("point") if "point" in table.roles else [f"{x} {y}" for x, y in places]
     place_of: dict[str, tuple[float, float]] = {}
     for row, (point, place) in enumerate(zip(points, places, strict=True)):
-        if place_of.setdefault(point, place) != place:
+        if math.dist(place_of.setdefault(point, place), place) > 0.5:
             raise table.error(row, f"point {point} was at {place_of[point]} above; rename one")
     return SurveySamples(
         points=tuple(points[row] for row in rows[heard].tolist()),

@@ -26,6 +26,7 @@ class Readings:
     agents: Sequence[str]
     anchors: Sequence[str]
     values: Floats
+    named: bool  # whether the file names its agents
 
 
 def read_ranges(
@@ -108,10 +109,10 @@ def _read(
     )
     if not len(table):
         raise InputError(f"{path} has a header but no rows")
-    others = ", ".join(table.titles[column] for column in table.unused()[:20])
+    others = table.listed(table.unused())
     if others and (table.anchors or "agent" not in table.roles):
-        known = "no known anchor" if table.anchors else "not known"
-        notes.append(f"{path.name}: these columns are {known}, and were left out: {others}")
+        known = "name no known anchor" if table.anchors else "are not known"
+        notes.append(f"{path.name}: these columns {known}, and were left out: {others}")
     return table
 
 
@@ -139,4 +140,4 @@ def _timed(
             f"{table.path.name}: rows are {np.median(steps):g} s apart;"
             " if the times are milliseconds, title the column time_ms"
         )
-    return Readings(times[rows], agents, anchors, values)
+    return Readings(times[rows], agents, anchors, values, "agent" in table.roles)

@@ -1,0 +1,110 @@
+"""The rows under a table's header, less what is not data: remarks, units, totals, a cut end."""
+
+import csv
+import io
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from ...protocol.errors import InputError
+from . import headers
+
+_BLANK = " \t\x00\x1a\xa0"
+_TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    separator: str
+    titles: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    columns: list[list[str]]
+    lines: Sequence[int]  # where each row starts in the file
+    units: list[str | None]  # from the titles, or from a row of units
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """The cells of each row. A space stands for any run of spaces and tabs."""
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
+    titles = header.titles
+    width = max(place for place, title in enumerate(titles) if title) + 1
+    units = [headers.split_unit(title)[1] for title in titles[:width]]
+    cells: list[str] = []
+    lines = array("l")
+    short = None
+    for line, row in _numbered(path, text, header):
+        if not "".join(row).strip(_BLANK) or _is_remark(row, width):
+            continue
+        if short:
+            raise InputError(
+                f"{path}:{short}: this row has fewer cells than the header's {width};"
+                " complete it or remove it"
+            )
+        if row[0].strip() == titles[0] and [*map(headers.clean_name, row)] == titles:
+            continue  # two logs were joined
+        if not lines and _is_units(row):
+            for place, cell in enumerate(row[:width]):
+                units[place] = headers.unit_named(cell) or units[place]
+        elif len(row) < width:
+            short = line
+        elif len(row) > width and "".join(row[width:]).strip(_BLANK):
+            mend = "; with decimal commas, separate by semicolons" * (header.separator == ",")
+            raise InputError(
+                f"{path}:{line}: this row has more cells than the header's {width}{mend}"
+            )
+        else:
+            cells += row[:width]
+            lines.append(line)
+    if short:
+        notes.append(f"{path.name}:{short}: the last row is cut short, and was left out")
+    elif lines and any(cell.strip(" :").casefold() in _TOTALS for cell in cells[-width:][:2]):
+        notes.append(f"{path.name}:{lines.pop()}: a row of totals was left out")
+        del cells[-width:]
+    return Body([cells[place::width] for place in range(width)], lines, units)
+
+
+def _numbered(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its first line. An open quote would swallow every row after it unnoticed."""
+    read, ended = header.line, False
+
+    def counted() -> Iterator[str]:
+        nonlocal read, ended
+        for line in islice(io.StringIO(text), header.line, None):
+            read += 1
+            yield line
+        ended = True
+
+    start = read + 1
+    try:
+        for row in split(counted(), header.separator):
+            if ended:
+                raise InputError(f"{path}:{start}: a quote is opened and never closed")
+            yield start, row
+            start = read + 1
+    except csv.Error:
+        raise InputError(f"{path}:{start}: a cell is too long; is a quote left open?") from None
+
+
+def _is_remark(row: list[str], width: int) -> bool:
+    """A comment or a code fence. An id such as #1, or a spreadsheet's #N/A, is neither."""
+    first = row[0]
+    return first.startswith(("# ", "```")) or (first.startswith("#") and len(row) < width)
+
+
+def _is_units(row: list[str]) -> bool:
+    """No digit, and either a unit or nothing but dashes."""
+    text = "".join(row)
+    return not any(map(str.isdigit, text)) and (
+        any(map(headers.unit_named, row)) or not text.strip("-:[]() ")
+    )
