@@ -80,7 +80,8 @@ class LinearSystem:
             normal = min(sides, key=lambda side: self._outside(place + away * side))
             place = place + away * normal
             jacobian += np.outer(normal, gradient) / max(2 * away, blur)
-            elsewhere = 2 * away**2 * np.outer(normal, normal)  # only the mirror image
+            mirror = 2 * away**2 * np.outer(normal, normal)
+            elsewhere = mirror if used.all() else mirror + elsewhere
         point = np.zeros(3)
         point[: frame.dimensions] = place
         point[2] = min(max(point[2], -frame.half[2]), frame.half[2])

@@ -76,7 +76,7 @@ class SparseResiduals(SnapshotDetector):
 
     def locate(self, epoch: Epoch) -> Fix:
         system = LinearSystem.of(epoch)
-        inverse = np.ascontiguousarray(np.linalg.pinv(system.matrix))
+        inverse = np.ascontiguousarray(np.linalg.pinv(system.matrix), float)
         u = self._outliers(system, inverse)
         faulty = u != 0
         covariance = system.least_squares(~faulty)[1]

@@ -28,7 +28,8 @@ _COMPARED = ("raim", "lp-threshold-10", "factor-graph", "factor-graph-assumed-0.
 def _simulate(point: Point, rngs: Sequence[np.random.Generator]) -> list[Trial]:
     setup = replace(_SETUP, fault_prior=point["x"])
     assumed = replace(setup, fault_prior=0.1)
-    networks = [random_network(rng, setup, 10, scatter(rng, setup, 2)) for rng in rngs]
+    pairs = [random_network(rng, setup, 10, scatter(rng, setup, 2)) for rng in rngs]
+    networks = [replace(pair, agents=pair.agents[:1], ranges=pair.ranges[:1]) for pair in pairs]
     fixes = {
         "ls": alone("ls", setup, networks),
         "genie": genie(setup, networks, grid_step=0.05),
@@ -40,7 +41,7 @@ def _simulate(point: Point, rngs: Sequence[np.random.Generator]) -> list[Trial]:
         },
         "factor-graph": alone("factor-graph", setup, networks),
         "factor-graph-assumed-0.1": alone("factor-graph", assumed, networks),
-        "factor-graph-cooperative": cooperative(setup, networks, iterations=10),
+        "factor-graph-cooperative": [both[:1] for both in cooperative(setup, pairs, iterations=10)],
     }
     return score_all(setup, networks, fixes)
 
@@ -62,11 +63,11 @@ def _report(page: Page, results: Results) -> None:
 STUDY = Study(
     title="Li (2010): consistency verification in location-aware networks",
     set_up=(
-        "10 anchors and 2 agents are uniform in a 10 m square. An anchor is faulty with "
+        "10 anchors and an agent are uniform in a 10 m square. An anchor is faulty with "
         "probability p. Its ranges are then uniform up to 20 m, and otherwise have a noise of "
         "0.1 m. The upper bound, ls, believes every anchor; the genie uses the good ones only. "
-        "RAIM's threshold gives the thesis's 10% false alarms. Cooperating agents take turns for "
-        "10 iterations. An agent with no fix is scored at the centre of the square."
+        "RAIM's threshold is set for the thesis's 10% false alarms. To cooperate, the agent takes "
+        "turns with a second one for 10 iterations. With no fix, it is scored at the centre."
     ),
     trials=1000,
     points=[{"x": p} for p in FAULT_PROBABILITIES],

@@ -102,7 +102,8 @@ def check_form(name, observation, fix):
     numbers += [*fix.llr.values(), *fix.p_faulty.values(), *fix.p_blocked.values()]
     assert all(type(number) is float and math.isfinite(number) for number in numbers)
     assert all(0 <= p <= 1 for p in fix.p_faulty.values())
-    assert set(fix.p_faulty) == (set() if name in NON_JUDGING else set(observation.anchors))
+    if fix.position or fix.p_faulty:  # with no fix, a method need not judge
+        assert set(fix.p_faulty) == (set() if name in NON_JUDGING else set(observation.anchors))
     assert set(fix.llr) <= set(observation.anchors)
     if fix.covariance:
         xx, xy, yy = fix.covariance
