@@ -1,0 +1,158 @@
+"""Regression Kriging of the survey's means, by scikit-learn's Gaussian process.
+
+    mean(x) = a - b log10 |x - source| + shadowing(x) + nugget
+
+Each anchor's trend, source included, is fitted to the survey, so anchor positions are not needed.
+Shadowing has an exponential covariance. It and the nugget, which is what varies over less than the
+survey's spacing, belong to the building: all anchors share their maximum-likelihood values.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+from ..base import Floats, MethodError
+from .filters import STEP
+from .points import Fingerprints
+
+_SOURCES = 40  # candidates along each axis
+_TREND_PARAMETERS = 4
+_FIT_POINTS, _FIT_GROUPS = 150, 12  # enough to learn three numbers, and quick for any survey
+_TYPICAL_DB = 3.0  # of shadowing and of the nugget, for surveys too small to tell
+
+
+class Trend(NamedTuple):
+    """Log-distance path loss from a source `height` above the surveyed plane."""
+
+    source: Floats
+    height: float
+    level: float
+    slope: float
+
+    def at(self, places: Floats) -> Floats:
+        return self.level + self.slope * _log_distances(self.source[None], places, self.height)[0]
+
+
+class Kriging:
+    """Interpolates every anchor's mean strength and reception frequency."""
+
+    def __init__(self, fingerprints: Fingerprints) -> None:
+        self._fingerprints = fingerprints
+        self._places = places = fingerprints.positions
+        self.spacing = _spacing(places)
+        heard = fingerprints.counts > 0
+        self._trends = [
+            _fit_trend(places[where], means[where], self.spacing)
+            for where, means in zip(heard, fingerprints.means, strict=True)
+        ]
+        self.residuals = fingerprints.means - [trend.at(places) for trend in self._trends]
+        groups = defaultdict(list)  # anchors heard at the same points share one factorization
+        for anchor, where in enumerate(heard):
+            groups[where.tobytes()].append(anchor)
+        self._groups = [(anchors, heard[anchors[0]]) for anchors in groups.values()]
+        self._kernel = self._fit_kernel()
+
+    @property
+    def covariance(self) -> tuple[float, float, float]:
+        """The shadowing in dB, its correlation distance in metres, and the nugget in dB."""
+        sill, distance, nugget = np.exp(self._kernel.theta).tolist()
+        return sill**0.5, distance, nugget**0.5
+
+    def strength(self, places: Floats) -> tuple[Floats, Floats]:
+        """The mean in dBm and the variance of its error in dB^2, each (anchors, places)."""
+        means = np.array([trend.at(places) for trend in self._trends])
+        variances = np.empty_like(means)
+        for anchors, where in self._groups:
+            process = _process(self._kernel, self._places[where], self.residuals[anchors][:, where])
+            shadowing, deviation = process.predict(places, return_std=True)
+            means[anchors] += shadowing.T
+            variances[anchors] = deviation.T**2
+        return means, variances
+
+    def reception(self, places: Floats) -> Floats:
+        """Reception frequencies, (anchors, places), smoothed as the strengths are."""
+        measured = self._fingerprints.reception
+        overall = measured.mean(axis=1, keepdims=True)
+        process = _process(self._kernel, self._places, measured - overall)
+        return np.clip(overall + process.predict(places).T, 0, 1)
+
+    def precision(self, where: np.ndarray) -> Floats:
+        """The inverse covariance of the residuals at the chosen survey points."""
+        count = int(where.sum())
+        process = _process(self._kernel, self._places[where], np.zeros((1, count)))
+        return cho_solve((process.L_, True), np.eye(count))
+
+    def _fit_kernel(self) -> Any:
+        variance = ConstantKernel(_TYPICAL_DB**2, (0.01, 1e4))
+        decay = Matern(2 * self.spacing, (self.spacing / 2, 100 * self.spacing), nu=0.5)
+        kernel = variance * decay + WhiteKernel(_TYPICAL_DB**2, (STEP**2, 1e4))
+        processes = []
+        for anchors, where in sorted(self._groups, key=lambda g: -len(g[0]) * g[1].sum()):
+            points = np.flatnonzero(where)
+            if len(points) > 1 and len(processes) < _FIT_GROUPS:
+                offsets = self._places[points] - self._places[points].mean(axis=0)
+                central = points[np.argsort((offsets**2).sum(axis=1), kind="stable")[:_FIT_POINTS]]
+                fitted = _TREND_PARAMETERS if _has_trend(len(points)) else 1
+                unbias = np.sqrt(len(points) / (len(points) - fitted))
+                residuals = unbias * self.residuals[anchors][:, central]
+                processes.append(_process(kernel, self._places[central], residuals))
+        typical = kernel.theta
+
+        def cost(theta: Floats) -> tuple[float, Floats]:
+            # A prior of a factor e around the typical values steadies small surveys.
+            value, gradient = 0.5 * np.sum((theta - typical) ** 2), theta - typical
+            for process in processes:
+                likelihood, slope = process.log_marginal_likelihood(theta, eval_gradient=True)
+                value, gradient = value - likelihood, gradient - slope
+            return float(value), gradient
+
+        best = minimize(cost, typical, jac=True, bounds=kernel.bounds, tol=1e-5)
+        return kernel.clone_with_theta(best.x)
+
+
+def _process(kernel: Any, places: Floats, values: Floats) -> Any:
+    return GaussianProcessRegressor(kernel, optimizer=None).fit(places, values.T)  # type: ignore
+
+
+def _spacing(places: Floats) -> float:
+    """The typical distance from a survey point to the next."""
+    distinct = np.unique(places, axis=0)
+    if len(distinct) < 2:
+        raise MethodError("a radio map needs a survey of two positions or more")
+    distances = cdist(distinct, distinct)
+    np.fill_diagonal(distances, np.inf)
+    return float(np.median(distances.min(axis=1)))
+
+
+def _has_trend(points: int) -> bool:
+    return points >= 2 * _TREND_PARAMETERS
+
+
+def _log_distances(sources: Floats, places: Floats, height: float) -> Floats:
+    return 0.5 * np.log10(cdist(sources, places, "sqeuclidean") + height**2)
+
+
+def _fit_trend(places: Floats, means: Floats, spacing: float) -> Trend:
+    """Least squares over a grid of sources in and around the survey; flat if nothing fits.
+
+    A survey cannot resolve a peak narrower than its spacing, so half of that is the height.
+    """
+    height, level = spacing / 2, float(means.mean())
+    if not _has_trend(len(means)):
+        return Trend(places[0], height, level, 0.0)
+    margin = 0.2 * np.ptp(places, axis=0).max() + height
+    xs, ys = np.linspace(places.min(axis=0) - margin, places.max(axis=0) + margin, _SOURCES).T
+    sources = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    features = _log_distances(sources, places, height)
+    centres = features.mean(axis=1)
+    features -= centres[:, None]
+    products = np.minimum(features @ (means - level), 0)  # strength never rises with distance
+    slopes = products / np.maximum((features**2).sum(axis=1), 1e-9)
+    best = int(np.argmax(slopes * products))
+    return Trend(sources[best], height, level - slopes[best] * centres[best], slopes[best])

@@ -1,0 +1,96 @@
+"""A survey reduced to one fingerprint per reference point (Chen and Juang 2012, section 4.1)."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base import Floats, MethodError, Survey
+from .filters import STEP, Filter
+
+MAX_POINTS = 2_000  # Kriging's time grows with the cube of this
+MAX_ANCHORS = 1_000
+SURVEY_WINDOW = 50  # the surveyor stands still, so the window can be long
+_SAME_PLACE = 1.0  # metres by which the rows of one point may differ
+_UNMEASURED_NOISE = 2.0  # dB, assumed of a survey that repeats no sample
+
+
+@dataclass(frozen=True, eq=False)
+class Fingerprints:
+    """The tables are (anchors, points), and NaN where an anchor was never heard at a point."""
+
+    anchors: tuple[str, ...]
+    points: tuple[str, ...]
+    positions: Floats  # (points, 2)
+    counts: Floats  # samples received; 0 where there are none
+    means: Floats  # dBm, weighted by confidence
+    variances: Floats  # dB^2, weighted likewise; NaN for a single sample too
+
+    @classmethod
+    def of(cls, survey: Survey, screen: Filter) -> "Fingerprints":
+        links = rows_by_link(survey)
+        points = {name: index for index, name in enumerate(dict.fromkeys(survey.points))}
+        anchors = {name: index for index, name in enumerate(dict.fromkeys(survey.anchors))}
+        if len(points) > MAX_POINTS or len(anchors) > MAX_ANCHORS:
+            raise MethodError(
+                f"the survey has {len(points):,} points and {len(anchors):,} anchors; "
+                f"the limits are {MAX_POINTS:,} and {MAX_ANCHORS:,}"
+            )
+        counts = np.zeros((len(anchors), len(points)))
+        means, variances = np.full((2, *counts.shape), np.nan)
+        for (point, anchor), rows in links.items():
+            cell, samples = (anchors[anchor], points[point]), survey.rss[rows]
+            weights = screen.series_weights(samples, SURVEY_WINDOW)
+            if not weights.any():  # each sample failed in a different window
+                weights += 1
+            shares = weights / weights.sum()
+            counts[cell], means[cell] = len(rows), shares @ samples
+            if (freedom := 1 - shares @ shares) > 1e-9:
+                variances[cell] = shares @ (samples - means[cell]) ** 2 / freedom
+        positions = _point_positions(survey, points)
+        return cls(tuple(anchors), tuple(points), positions, counts, means, variances)
+
+    @property
+    def reception(self) -> Floats:
+        """How often each anchor was heard at a point, beside the one heard most often there."""
+        return self.counts / self.counts.max(axis=0)
+
+    @cached_property
+    def collinear(self) -> bool:
+        spreads = np.linalg.svd(self.positions - self.positions.mean(axis=0), compute_uv=False)
+        return bool(spreads[-1] <= 1e-3 * spreads[0])
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of repeated samples, in dB, pooled over the survey."""
+        known = self.variances[np.isfinite(self.variances)]
+        return max(float(np.sqrt(known.mean())), STEP) if known.size else _UNMEASURED_NOISE
+
+
+def rows_by_link(survey: Survey) -> dict[tuple[str, str], list[int]]:
+    """The survey's row numbers for each (point, anchor), once the survey is found usable."""
+    count = len(survey.points)
+    shapes = len(survey.anchors), np.shape(survey.rss), np.shape(survey.positions)
+    if count == 0:
+        raise MethodError("the survey has no samples")
+    if shapes != (count, (count,), (count, 2)):
+        raise MethodError("a survey needs a point, an (x, y), an anchor and a strength per sample")
+    if not (np.isfinite(survey.rss).all() and np.isfinite(survey.positions).all()):
+        raise MethodError("the survey's positions and signal strengths must be finite")
+    links = defaultdict(list)
+    for row, link in enumerate(zip(survey.points, survey.anchors, strict=True)):
+        links[link].append(row)
+    return links
+
+
+def _point_positions(survey: Survey, points: dict[str, int]) -> Floats:
+    index = np.array([points[name] for name in survey.points])
+    positions = survey.positions[np.unique(index, return_index=True)[1]].astype(float)
+    strays = np.hypot(*(survey.positions - positions[index]).T) > _SAME_PLACE
+    if strays.any():
+        raise MethodError(
+            f"the survey point {survey.points[strays.argmax()]} has two positions; "
+            "give each position its own name"
+        )
+    return positions
