@@ -1,13 +1,147 @@
-"""A run's report.html."""
+"""A run's report.html, from the files in its folder. Its size is bounded, however large the run."""
 
+import csv
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from ..protocol.errors import InputError
+from .events import Started, read_events, refuse_if_recording
+from .output import FORMAT_VERSION
 from .page import Page
+from .report_data import RunData
+from .report_messages import latency_plot, sequence_plot
+from .report_plots import belief_plot, error_plot, map_plot
+from .run_folder import rebuild
+
+_MOST_ROWS = 50
+_MEND = "remove summary.json, and `anchorwatch report` rebuilds the tables from events.jsonl"
+_PLOTS = (
+    ("Map", map_plot, ""),
+    ("P(faulty) against the truth", belief_plot, "No agent gave a verdict on an anchor."),
+    ("Error over time", error_plot, "No estimate has both a position and a truth."),
+    ("The first messages", sequence_plot, "No delivery was reported."),
+    ("Scheduled against actual latency", latency_plot, "No delivery was reported."),
+)
+_ERRORS = {
+    "error_mean_m": "mean error (m)",
+    "error_median_m": "median (m)",
+    "error_rmse_m": "RMSE (m)",
+    "error_p95_m": "95th percentile (m)",
+}
+_HEADLINES = (
+    {**_ERRORS, "fixes": "estimates", "ambiguous": "ambiguous", "no_fixes": "no fix"},
+    {
+        "faults_detected": "faults detected",
+        "faults_missed": "missed",
+        "detection_delay_mean_s": "mean delay of those detected (s)",
+        "decisions": "decisions",
+        "missed_detections": "missed detections",
+        "false_alarms": "false alarms",
+    },
+)
+_FAULTS = {
+    "node": "node",
+    "kind": "fault",
+    "onset": "from (s)",
+    "ended": "to (s)",
+    "outcome": "outcome",
+    "detection_delay_s": "detection delay (s)",
+    "recovery_delay_s": "recovery delay (s)",
+}
+
+
+def rebuild_report(folder: Path) -> list[str]:
+    """Write the report of any run, first completing a folder whose recorder was killed.
+
+    Returns the run's warnings.
+    """
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; give a run's or a sweep's --out")
+    refuse_if_recording(folder)
+    start = _start(folder)
+    if not (folder / "summary.json").exists():
+        rebuild(folder)
+    for name in ("estimates.csv", "verdicts.csv", "deliveries.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} has no {name}; {_MEND}")
+    try:
+        summary = _summary(folder)
+        data = RunData(folder, start, summary)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, csv.Error) as error:
+        raise InputError(f"a file in {folder} is damaged ({error!r:.100}); {_MEND}") from None
+    _write(folder, data, summary)
+    return summary["warnings"]
 
 
 def write_report(folder: Path) -> None:
-    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    page = Page(summary["scenario"])
-    page.table(("figure", "value"), ((k, v) for k, v in summary.items() if isinstance(v, float)))
+    """For a run that has just ended."""
+    summary = _summary(folder)
+    _write(folder, RunData(folder, _start(folder), summary), summary)
+
+
+def _start(folder: Path) -> Started:
+    start = next(read_events(folder))
+    assert isinstance(start, Started)
+    return start
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    summary = json.loads(path.read_bytes())
+    if (version := summary["format_version"]) > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; upgrade Anchorwatch to open it")
+    return summary
+
+
+def _write(folder: Path, data: RunData, summary: Mapping[str, Any]) -> None:
+    page = Page(data.start.scenario)
+    _overview(page, data.start, summary)
+    for heading, draw, absent in _PLOTS:
+        page.heading(heading)
+        if plot := draw(data):
+            page.figure(*plot)
+        else:
+            page.text(absent)
+    _table(
+        page, "Faults", [*_FAULTS.values()], [[f[k] for k in _FAULTS] for f in summary["faults"]]
+    )
+    agents = [[name, a["method"], *map(a.get, _ERRORS)] for name, a in summary["agents"].items()]
+    _table(page, "Agents", ["agent", "method", *_ERRORS.values()], agents)
+    cost = [[kind, sent["messages"], sent["bytes"]] for kind, sent in summary["cost"].items()]
+    _table(page, "Messages sent", ["kind", "messages", "bytes"], cost)
+    _table(page, "Messages dropped", ["cause", "deliveries"], [*summary["dropped"].items()])
     page.write(folder / "report.html")
+
+
+def _overview(page: Page, start: Started, summary: Mapping[str, Any]) -> None:
+    runner = f"live over {start.broker}" if start.broker else "in virtual time"
+    page.text(
+        f"Run {start.run}: {len(start.anchors):,} anchors and {len(start.agents):,} agents, "
+        f"{start.mode}, {runner}, seed {start.seed}. It ended at {summary['duration_s']:.6g} s "
+        f"({summary['ended_by']})."
+    )
+    for warning in summary["warnings"][:_MOST_ROWS]:
+        page.warning(warning)
+    if summary["converged"]:
+        page.text(f"The agents converged after {summary['convergence_time_s'] * 1e3:,.1f} ms.")
+    elif summary["converged"] is not None:
+        page.warning("The agents did not converge.")
+    if (p99 := summary["lateness_p99_s"]) is not None:
+        median = summary["lateness_median_s"]
+        page.text(
+            f"Messages were late by {median * 1e3:.1f} ms (median), {p99 * 1e3:.1f} ms (p99)."
+        )
+    for figures in _HEADLINES:
+        page.table([*figures.values()], [[summary[key] for key in figures]])
+
+
+def _table(page: Page, heading: str, columns: list[str], rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        page.heading(heading)
+        page.table(columns, rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        page.text(f"The first {_MOST_ROWS} of {len(rows):,}; summary.json has them all.")

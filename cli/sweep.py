@@ -1,0 +1,79 @@
+"""`anchorwatch sweep`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..protocol.errors import InputError
+from .common import Force, Out, progress, stderr, stdout
+from .scenario_options import Duration, Scenario, Settings, read_scenario
+
+if TYPE_CHECKING:
+    from ..studies.sweep_report import Overview
+
+_MOST_ROWS = 60
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=V1,V2", help="A key and its values. Several form a grid."),
+    ],
+    out: Out,
+    trials: Annotated[int, typer.Option(metavar="N", help="Trials at each point.")] = 100,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The first trial's seed; trial i adds i.")
+    ] = None,
+    settings: Settings = None,
+    duration: Duration = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Real processes and a broker, one trial at a time.")
+    ] = False,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="WHICH", help="With --live: auto, embedded, mosquitto or a URL."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Run a scenario over a grid of settings, with the same seeds at every point.
+
+    After an interruption, the same command resumes the sweep; a larger --trials extends it.
+    """
+    from ..emulator.logs import configure_logs
+    from ..studies.sweep import Sweep
+
+    configure_logs()
+    if broker is not None and not live:
+        raise InputError("--broker goes with --live; virtual time has no broker")
+    if live and scheduler:
+        raise InputError("--live runs on this machine, so it cannot go with --scheduler")
+    document = read_scenario(scenario, settings, seed, duration)
+    study = Sweep(document, vary, trials=trials, broker=(broker or "auto") if live else None)
+    stdout.print(
+        f"{study.manifest.name}: {len(study.grid.points())} points, {trials} trials at each, "
+        + ("live" if live else "in virtual time")
+    )
+    try:
+        with progress("trials") as update:
+            overview = study.run(out, force=force, scheduler=scheduler, progress=update)
+    except KeyboardInterrupt:
+        command = "the same command" + (" without --force" if force else "")
+        stderr.print(f"interrupted; the finished trials are kept, and {command} resumes the sweep")
+        raise typer.Exit(130) from None
+    print_overview(overview)
+    stdout.print(f"results: {out / 'report.html'}")
+
+
+def print_overview(overview: "Overview") -> None:
+    lines = [overview.columns, *overview.rows[:_MOST_ROWS]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        stdout.print("  ".join(map(str.ljust, line, widths)).rstrip())
+    if len(overview.rows) > _MOST_ROWS:
+        stdout.print(f"and {len(overview.rows) - _MOST_ROWS} more points")
+    for warning in overview.warnings:
+        stdout.print(f"warning: {warning}")

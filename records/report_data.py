@@ -1,0 +1,194 @@
+"""Reading a run folder for its plots, in memory that does not grow with the run's length."""
+
+import csv
+import math
+import random
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.errors import InputError
+from .events import Started
+
+Item = TypeVar("Item")
+Place = tuple[float, float]
+Span = tuple[float, float]
+Opinion = tuple[float, str, Mapping[str, float]]  # a time, an agent, and its values by name
+
+STEPS = 600  # of a time axis
+MOST_DOTS = 3000
+MOST_NAMED = 6  # agents told apart by colour
+ALL = "all agents"
+_FIRST_LLRS = 30  # each receiver reports this many deliveries in full, and then only samples
+
+
+def rows(folder: Path, name: str, *columns: str) -> Iterator[Sequence[str]]:
+    """Those columns of a table. A table that the run did not write is empty."""
+    path = folder / name
+    if not path.exists():
+        return
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        reader = csv.reader(file)
+        header = next(reader, [])
+        if missing := [column for column in columns if column not in header]:
+            raise InputError(f"{path} has no column {missing[0]}")
+        yield from map(itemgetter(*map(header.index, columns)), filter(None, reader))
+
+
+class Sample(Generic[Item]):
+    """A uniform sample of a stream (reservoir sampling), the same each time."""
+
+    def __init__(self) -> None:
+        self.items: list[Item] = []
+        self.seen = 0
+        self._random = random.Random(0)
+
+    def add(self, item: Item) -> None:
+        self.seen += 1
+        if self.seen <= MOST_DOTS:
+            self.items.append(item)
+        elif (place := int(self._random.random() * self.seen)) < MOST_DOTS:
+            self.items[place] = item
+
+
+def held(
+    opinions: Iterable[Opinion], names: Collection[str], end: float, expiry: float
+) -> dict[str, NDArray[np.float32]]:
+    """For each name and time step, the least, mean and greatest value that agents hold.
+
+    An agent holds its values until its next opinion, or for `expiry` seconds. The extremes cover
+    the whole step, so that no spike is lost however long the run; the mean is that at its end.
+    """
+    index = {name: row for row, name in enumerate(names)}
+    table = np.full((STEPS, len(index), 3), np.nan, dtype=np.float32)
+    holders: list[dict[str, float]] = [{} for _ in index]
+    latest: dict[str, tuple[float, Mapping[str, float]]] = {}
+    passed: dict[int, list[float]] = defaultdict(list)  # values met within the current step
+    current = table[0].copy()
+    step = 0
+
+    def drop(agent: str) -> None:
+        for name in latest.pop(agent, (0.0, {}))[1]:
+            del holders[index[name]][agent]
+            passed.setdefault(index[name], [])
+
+    def close_step() -> None:
+        for agent in [a for a, (time, _) in latest.items() if step * end / STEPS - time > expiry]:
+            drop(agent)
+        table[step] = current
+        for row, met in passed.items():
+            now = list(holders[row].values()) or [math.nan]
+            current[row] = min(now), sum(now) / len(now), max(now)
+            table[step, row] = min(met + now), current[row, 1], max(met + now)
+        passed.clear()
+
+    for time, agent, values in opinions:
+        while step < min(int(time / end * STEPS), STEPS - 1):
+            close_step()
+            step += 1
+        drop(agent)
+        latest[agent] = time, {name: value for name, value in values.items() if name in index}
+        for name, value in latest[agent][1].items():
+            holders[index[name]][agent] = value
+            passed[index[name]].append(value)
+    while step < STEPS:
+        close_step()
+        step += 1
+    return {name: table[:, row].T for name, row in index.items()}
+
+
+class Delivery(NamedTuple):
+    kind: str
+    sender: str
+    receiver: str
+    sent: float
+    scheduled: float | None  # None if the link lost it
+    actual: float | None
+
+
+class RunData:
+    """All that the plots show."""
+
+    def __init__(self, folder: Path, start: Started, summary: Mapping[str, Any]) -> None:
+        self.start = start
+        self.snapshot = start.mode == "snapshot"
+        self.end = max(summary["duration_s"], 0.001) * (1.1 if self.snapshot else 1)
+        self.faults: dict[str, list[Span]] = defaultdict(list)  # anchors' faults, agents' lies
+        self.blocked: dict[str, list[Span]] = defaultdict(list)
+        for fault in summary["faults"]:
+            span = (fault["onset"], self.end if fault["ended"] is None else fault["ended"])
+            (self.blocked if fault["kind"] == "nlos" else self.faults)[fault["node"]].append(span)
+        self.missed = {f["node"] for f in summary["faults"] if f["outcome"] == "missed"}
+        self.named = len(start.agents) <= MOST_NAMED
+        self.fixes: Sample[tuple[str, Place]] = Sample()
+        self.last_fix: dict[str, Place] = {}
+        expiry = math.inf if self.snapshot else max(5.0, 10 * start.period)
+        groups = start.agents if self.named else [ALL]
+        self.errors = held(self._errors(folder), groups, self.end, expiry)
+        self.beliefs = held(self._beliefs(folder), start.anchors, self.end, expiry)
+        self._read_places(folder)
+        self._read_deliveries(folder)
+
+    def _lies(self, agent: str, time: float) -> bool:
+        return any(onset <= time < end for onset, end in self.faults.get(agent, ()))
+
+    def _errors(self, folder: Path) -> Iterator[Opinion]:
+        columns = ("time", "agent", "x", "y", "error")
+        for moment, agent, x, y, error in rows(folder, "estimates.csv", *columns):
+            time = float(moment)
+            if x:
+                self.last_fix[agent] = float(x), float(y)
+                self.fixes.add((agent, self.last_fix[agent]))
+            counted = error and (self.named or not self._lies(agent, time))
+            yield time, agent, {agent if self.named else ALL: float(error)} if counted else {}
+
+    def _beliefs(self, folder: Path) -> Iterator[Opinion]:
+        verdicts = rows(folder, "verdicts.csv", "time", "agent", "anchor", "p_faulty")
+        for (moment, agent), group in groupby(verdicts, itemgetter(0, 1)):
+            time = float(moment)
+            yield time, agent, {} if self._lies(agent, time) else {r[2]: float(r[3]) for r in group}
+
+    def _read_places(self, folder: Path) -> None:
+        self.truth: Sample[Place] = Sample()
+        self.last_truth: dict[str, Place] = {}
+        for agent, x, y in rows(folder, "truth.csv", "agent", "x", "y"):
+            if (place := (float(x), float(y))) != self.last_truth.get(agent):
+                self.last_truth[agent] = place
+                self.truth.add(place)
+        self.false_claims: Sample[tuple[Place, Place]] = Sample()  # from the truth to the claim
+        for name in ("anchors.csv", "announcements.csv"):
+            for anchor, x, y in rows(folder, name, "anchor", "x", "y"):
+                true, claimed = self.start.anchors[anchor][:2], (float(x), float(y))
+                if math.dist(true, claimed) > 1e-3:
+                    self.false_claims.add((true, claimed))
+
+    def _read_deliveries(self, folder: Path) -> None:
+        self.timed: Sample[Delivery] = Sample()
+        self.first_llrs: dict[str, list[Delivery]] = defaultdict(list)  # by receiver
+        self.first_ranging: dict[tuple[str, str], Delivery] = {}  # by agent and kind
+        for kind, sender, receiver, sent, due, actual in rows(
+            folder, "deliveries.csv", *Delivery._fields
+        ):
+            times = (float(due), float(actual)) if due and actual else (None, None)
+            delivery = Delivery(kind, sender, receiver, float(sent), *times)
+            if delivery.actual is not None:
+                self.timed.add(delivery)
+            if kind != "llr":
+                key = (sender if kind == "poll" else receiver, kind)
+                first = self.first_ranging.setdefault(key, delivery)
+                self.first_ranging[key] = min(first, delivery, key=lambda d: d.sent)
+            elif len(self.first_llrs[receiver]) < _FIRST_LLRS:
+                self.first_llrs[receiver].append(delivery)
+
+    def complete_until(self, receiver: str) -> float:
+        """The send time beyond which this receiver's LLR deliveries are only sampled."""
+        first = self.first_llrs.get(receiver, ())
+        full = len(first) == _FIRST_LLRS
+        arrived = [delivery.sent for delivery in first if delivery.actual is not None]
+        return max(arrived or [d.sent for d in first]) if full else math.inf

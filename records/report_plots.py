@@ -1,0 +1,170 @@
+"""A run's map, and its beliefs and errors over time. Each gives a figure and its caption."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from .page import COLOURS, label, line_style, new_figure
+from .report_data import ALL, MOST_DOTS, STEPS, RunData
+from .verdicts import FLAGGED
+
+Plot = tuple[Figure, str]
+_BELIEF, _FAULT, _GREY = COLOURS[0], COLOURS[1], COLOURS[7]
+_MOST_LANES = 24
+_MOST_LABELS = 40
+_LANE = 0.75  # of the distance between lanes
+
+
+def short(name: str) -> str:
+    return label(name if len(name) <= 16 else f"{name[:6]}..{name[-8:]}")
+
+
+def map_plot(data: RunData) -> Plot:
+    start = data.start
+    figure = new_figure(8, 5.5)
+    axes = figure.subplots()
+    few = len(start.anchors) + len(start.agents) <= _MOST_LABELS
+    size = 8 if few else 3.5
+    x0, y0, x1, y1 = start.area
+    axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#cccccc", linewidth=1, zorder=0)
+    _agents(axes, data, size)
+    for faulty, name in ((False, "healthy anchor"), (True, "anchor with a fault")):
+        places = [p[:2] for a, p in start.anchors.items() if (a in data.faults) == faulty]
+        if places:
+            style = {"color": _FAULT} if faulty else {"color": "#555555", "fillstyle": "none"}
+            axes.plot(*zip(*places, strict=True), "^", markersize=size, label=name, **style)
+    if claims := data.false_claims.items:
+        axes.add_collection(LineCollection(claims, colors=_FAULT, linestyles=":", linewidths=1))
+        x, y = zip(*(claimed for _, claimed in claims), strict=True)
+        axes.plot(x, y, "x", color=_FAULT, markersize=size, label="false position")
+    names = {anchor: place[:2] for anchor, place in start.anchors.items()}
+    for name, place in (names | data.last_fix | data.last_truth).items() if few else ():
+        axes.annotate(short(name), place, (5, 5), textcoords="offset points", size=8)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside right upper", fontsize=9)
+    if data.snapshot:
+        return figure, "The anchors, and each agent's last estimate."
+    thinned = f" {MOST_DOTS:,} of {data.fixes.seen:,} are drawn." * (data.fixes.seen > MOST_DOTS)
+    return figure, f"The anchors, and the agents' estimates over the whole run.{thinned}"
+
+
+def _agents(axes: Axes, data: RunData, size: float) -> None:
+    fixes = list(data.last_fix.items()) if data.snapshot else data.fixes.items
+    dots = {"markersize": size * 0.75} if data.snapshot else {"markersize": size / 3, "alpha": 0.5}
+    for index, name in enumerate(data.errors):
+        if places := [place for agent, place in fixes if name in (agent, ALL)]:
+            colour, title = line_style(index)["color"], short(name) if data.named else "estimates"
+            axes.plot(*zip(*places, strict=True), "o", color=colour, mew=0, label=title, **dots)
+    if data.snapshot:
+        misses = [(fix, data.last_truth[a]) for a, fix in fixes if a in data.last_truth]
+        axes.add_collection(LineCollection(misses, colors=_GREY, linewidths=0.8))
+    if data.truth.seen > len(data.last_truth):
+        route = zip(*data.truth.items, strict=True)
+        axes.plot(*route, ".", color="black", markersize=1.5, mew=0, label="true route")
+    if data.last_truth:
+        last = zip(*data.last_truth.values(), strict=True)
+        axes.plot(
+            *last, "+", color="black", markersize=size, mew=size / 8, label="truth at the end"
+        )
+
+
+def _steps(
+    axes: Axes, data: RunData, series: NDArray[np.floating], colour: str, name: str = ""
+) -> None:
+    """The mean as a line, in a band from the least to the greatest."""
+    low, mean, high = np.column_stack([series, series[:, -1]])
+    times = np.linspace(0, data.end, STEPS + 1)
+    axes.fill_between(times, low, high, step="post", color=colour, alpha=0.3, linewidth=0)
+    axes.step(times, mean, where="post", color=colour, linewidth=1.1, label=name)
+
+
+def _notable(data: RunData) -> list[str]:
+    """All anchors if they fit; else those longest misjudged, faulty and healthy in turn."""
+    if len(data.beliefs) <= _MOST_LANES:
+        return list(data.beliefs)
+    times = np.linspace(0, data.end, STEPS, endpoint=False)
+
+    def misjudged(anchor: str) -> tuple[bool, int, bool]:
+        low, _, high = data.beliefs[anchor]
+        faulty = np.zeros(STEPS, dtype=bool)
+        for onset, end in data.faults.get(anchor, ()):
+            faulty |= (onset <= times) & (times < end)
+        wrong = np.where(faulty, low <= FLAGGED, high > FLAGGED)
+        return anchor in data.missed, int(wrong.sum()), bool(np.isfinite(low).any())
+
+    ranked = sorted(data.beliefs, key=misjudged, reverse=True)
+    faulty = [anchor for anchor in ranked if anchor in data.faults]
+    healthy = [anchor for anchor in ranked if anchor not in data.faults]
+    faulty = faulty[: max(2 * _MOST_LANES // 3, _MOST_LANES - len(healthy))]
+    return faulty + healthy[: _MOST_LANES - len(faulty)]
+
+
+def belief_plot(data: RunData) -> Plot | None:
+    if not any(np.isfinite(series).any() for series in data.beliefs.values()):
+        return None
+    anchors = _notable(data)
+    figure = new_figure(8, 1.1 + max(0.33 * len(anchors), 1))
+    axes = figure.subplots()
+    floors = -np.arange(len(anchors), dtype=float)
+    axes.hlines(
+        floors + _LANE * FLAGGED, 0, data.end, color="#cccccc", linewidth=0.6, linestyle=":"
+    )
+    for anchor, floor in zip(anchors, floors.tolist(), strict=True):
+        for spans, colour in ((data.faults, _FAULT), (data.blocked, _GREY)):
+            if bars := [(onset, end - onset) for onset, end in spans.get(anchor, ())]:
+                axes.broken_barh(bars, (floor, _LANE), color=colour, alpha=0.25, linewidth=0)
+        _steps(axes, data, floor + _LANE * data.beliefs[anchor], _BELIEF)
+    axes.set_yticks(floors + _LANE / 2, [short(anchor) for anchor in anchors])
+    axes.set(xlabel="time (s)", xlim=(0, data.end), ylim=(floors[-1] - 0.2, 0.95))
+    legend = {
+        "P(faulty), mean": Line2D([], [], color=_BELIEF),
+        "least to greatest": Patch(color=_BELIEF, alpha=0.3, linewidth=0),
+        "truly faulty": Patch(color=_FAULT, alpha=0.25, linewidth=0),
+    }
+    if data.blocked:
+        legend["blocked links"] = Patch(color=_GREY, alpha=0.25, linewidth=0)
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=4, fontsize=9)
+    caption = (
+        "P(faulty) over the honest agents that hear each anchor. A lane runs from 0 to 1, "
+        "and its dotted line is 0.5."
+    )
+    if len(anchors) < len(data.beliefs):
+        caption += (
+            f" Of {len(data.beliefs):,} anchors, these are the faulty and the healthy ones that "
+            "were misjudged the longest."
+        )
+    return figure, caption
+
+
+def error_plot(data: RunData) -> Plot | None:
+    if not any(np.isfinite(series).any() for series in data.errors.values()):
+        return None
+    figure = new_figure(8, 3.2)
+    axes = figure.subplots()
+    for index, (name, series) in enumerate(data.errors.items()):
+        title = short(name) + " (lies)" * (name in data.faults) if data.named else "mean"
+        _steps(axes, data, series, line_style(index)["color"], title)
+    onsets = {onset for spans in data.faults.values() for onset, _ in spans} - {0.0}
+    if 0 < len(onsets) <= _MOST_LABELS:
+        style = {"color": _GREY, "linestyle": ":", "linewidth": 1, "label": "a fault begins"}
+        axes.vlines(sorted(onsets), 0, 1, transform=axes.get_xaxis_transform(), **style)
+    _, mean, high = np.hstack(list(data.errors.values()))
+    typical = float(np.nanmedian(mean)) if np.isfinite(mean).any() else 0.0
+    caption = "Horizontal error of each agent's newest estimate, when it was made."
+    if not data.named:
+        caption += f" The band spans the honest ones among all {len(data.start.agents):,} agents."
+    if np.nanmax(high) > 20 * typical > 0:
+        knee = 10.0 ** np.ceil(np.log10(typical))
+        axes.set_yscale("symlog", linthresh=knee)
+        axes.yaxis.set_major_formatter("{x:g}")
+        caption += f" The axis is logarithmic above {knee:g} m."
+    axes.set(xlabel="time (s)", ylabel="error (m)", xlim=(0, data.end), ylim=(0, None))
+    figure.legend(loc="outside right upper", fontsize=9)
+    return figure, caption

@@ -1,0 +1,163 @@
+"""Running a scenario at every point of a grid, with the same seeds at each."""
+
+import hashlib
+import json
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..broker.address import Address
+from ..broker.servers import choose_broker
+from ..emulator.launcher import MAX_PROCESSES
+from ..emulator.warm_up import warm_up
+from ..protocol.errors import InputError
+from ..protocol.values import dotted
+from ..records.output import claim_folder
+from ..scenarios.cast import Cast
+from ..scenarios.document import Document
+from ..scenarios.plan import Plan
+from .parallel import Progress, map_in_parallel
+from .sweep_folder import MANIFEST, SWEEP_FILES, Manifest, TrialTable, locked, read_manifest
+from .sweep_grid import FLAG, Grid
+from .sweep_report import Overview, write_report
+from .sweep_trial import Figures, Trial, dask_client, play_on_dask, play_trial
+
+MAX_TRIALS = 1_000_000  # over all points
+
+
+class Sweep:
+    """Building one checks every point; nothing is written until it is run."""
+
+    def __init__(
+        self, document: Document, vary: Sequence[str], *, trials: int, broker: str | None = None
+    ) -> None:
+        """`vary` holds `KEY=V1,V2,...` for each key. With no `broker`, time is virtual."""
+        self.grid = grid = Grid.parse(vary)
+        self._broker = broker
+        most = MAX_TRIALS // len(grid.points())
+        if not 1 <= trials <= most:
+            raise InputError(f"--trials must be from 1 to {most:,}, for this many points")
+        for path, flag in document.overridden.items():
+            if key := next((k for k in grid.values if f"{dotted(path)}.".startswith(f"{k}.")), ""):
+                raise InputError(f"{flag}: {dotted(path)} would be replaced by {FLAG} {key}")
+        self._documents: list[Document] = []
+        self._methods: set[str] = set()
+        self._recordings: dict[str, str] = {}
+        named = [self._check(grid.apply(document, point), trials) for point in grid.points()]
+        self.manifest = Manifest(
+            anchorwatch=version("anchorwatch"),
+            name=named[0][0],
+            vary=grid.values,
+            seed=named[0][1],
+            trials=trials,
+            broker=_broker_name(broker),
+            scenario=json.loads(
+                json.dumps({k: v for k, v in document.data.items() if k != "seed"})
+            ),
+            recordings=list(self._recordings.values()),
+        )
+
+    def _check(self, document: Document, trials: int) -> tuple[str, int]:
+        """Take in one point, and return its scenario's name and seed."""
+        plan = Plan(document)
+        Cast(plan).check_detectors()
+        if plan.scenario.duration == "forever":
+            raise document.error(("duration",), "a sweep needs a duration other than forever")
+        if plan.scenario.seed + trials > 2**63:
+            raise document.error(("seed",), "the last trial's seed would be over 2^63 - 1")
+        if self._broker and len(plan.anchors) + len(plan.agents) > MAX_PROCESSES:
+            raise InputError(f"--live is limited to {MAX_PROCESSES} nodes")
+        if recording := plan.scenario.recording:  # workers may have another working folder
+            document = document.changed("recording.path", recording.path, "the recording")
+            if recording.path not in self._recordings:
+                self._recordings[recording.path] = _digest(Path(recording.path))
+        self._documents.append(document)
+        self._methods.update(plan.detector(agent).method for agent in plan.agents)
+        return plan.name, plan.scenario.seed
+
+    def run(
+        self,
+        out: Path,
+        *,
+        force: bool = False,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        progress: Progress = lambda done, total: None,
+    ) -> Overview:
+        """Run the trials that `out` lacks, then write its tables and report."""
+        manifest, points = self.manifest, self.grid.points()
+        with ExitStack() as stack:
+            client = stack.enter_context(dask_client(scheduler)) if scheduler else None
+            claim_folder(
+                out, () if force or (out / MANIFEST).exists() else SWEEP_FILES, force=False
+            )
+            stack.enter_context(locked(out))
+            table = self._begin(out, force)
+            # Trial by trial, so that an interrupted sweep has about the same seeds at every point.
+            lacking = [
+                (point, trial)
+                for trial in range(manifest.trials)
+                for point in range(len(points))
+                if not table.has(point, trial)
+            ]
+            names = [self.grid.describe(point) for point in points]
+            trials = [
+                Trial(names[point], self._documents[point], manifest.seed + trial, self._broker)
+                for point, trial in lacking
+            ]
+            total, before = manifest.trials * len(points), len(table)
+            progress(before, total)
+            try:
+                with closing(self._play(trials, client, workers)) as results:
+                    for done, (index, figures) in enumerate(results, before + 1):
+                        table.add(*lacking[index], trials[index].seed, figures)
+                        progress(done, total)
+            finally:
+                table.tidy()
+            return write_report(out, manifest, table)
+
+    def _begin(self, out: Path, force: bool) -> TrialTable:
+        """Resume this sweep in the folder, or start it there."""
+        if not force and (out / MANIFEST).exists():
+            earlier = read_manifest(out)
+            table = TrialTable(out, Grid(earlier.vary))
+            if len(table):
+                mend = "choose another --out, or pass --force"
+                if what := earlier.difference(self.manifest):
+                    raise InputError(f"{out} holds a sweep with {what}; {mend}")
+                if table.reach() > self.manifest.trials:
+                    cause = f"{out} already holds up to {table.reach()} trials a point"
+                    raise InputError(f"{cause}; ask for at least as many, {mend}")
+                self.manifest.write(out)
+                table.tidy()
+                return table
+        claim_folder(out, SWEEP_FILES, force=True)
+        self.manifest.write(out)
+        return TrialTable(out, self.grid)
+
+    def _play(
+        self, trials: Sequence[Trial], client: Any, workers: int | None
+    ) -> Generator[tuple[int, Figures], None, None]:
+        if client:
+            return play_on_dask(client, trials)
+        for method in sorted(self._methods) if trials else ():
+            warm_up(method)  # compiled here once, the workers read it from the cache
+        # Live trials would compete for the cores, and so be late.
+        return map_in_parallel(play_trial, trials, workers=1 if self._broker else workers)
+
+
+def _broker_name(broker: str | None) -> str | None:
+    """Checked, and with no password."""
+    if broker is None:
+        return None
+    return str(Address.parse(broker)) if "://" in broker else choose_broker(broker)
+
+
+def _digest(recording: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(recording.glob("*.csv")) if recording.is_dir() else [recording]:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,74 @@
+"""points.csv: what the trials of each point say together."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..protocol.errors import InputError
+from ..records.output import Table, plain_text
+from .sweep_folder import TrialTable, value_cells
+from .sweep_grid import Grid, Point
+from .sweep_stats import Interval, mean, quantile, share
+
+Row = Mapping[str, str]
+_MEANS = ("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages")
+
+
+@dataclass(frozen=True)
+class PointResult:
+    point: Point
+    counts: dict[str, int | None]
+    figures: dict[str, Interval]
+    warning: str  # that of the first trial which has one
+
+
+def summarise(grid: Grid, table: TrialTable) -> list[PointResult]:
+    results = []
+    for index, point in enumerate(grid.points()):
+        try:
+            results.append(_summarise(point, table.rows(index)))
+        except (ValueError, KeyError) as error:
+            cause = f"a line of {grid.describe(point)} is damaged ({error})"
+            raise InputError(f"{table.path}: {cause}; remove it") from None
+    return results
+
+
+def _summarise(point: Point, rows: Sequence[Row]) -> PointResult:
+    times = [[float(row["convergence_time_s"] or math.inf)] for row in rows if row["converged"]]
+    unsettled = [int(time == math.inf) for (time,) in times]
+    missed = [int(row["faults_missed"]) for row in rows]
+    delays = [
+        [*map(float, row["detection_delays_s"].split()), *[math.inf] * count]
+        for row, count in zip(rows, missed, strict=True)
+    ]
+    faults = [len(trial) for trial in delays]
+    warnings = [plain_text(row["warnings"]) for row in rows if row["warnings"]]
+    counts = {
+        "trials": len(rows),
+        "not_converged": sum(unsettled) if times else None,
+        "faults": sum(faults),
+        "faults_missed": sum(missed),
+        "fixes": sum(int(row["fixes"]) for row in rows),
+        "no_fixes": sum(int(row["no_fixes"]) for row in rows),
+        "trials_warned": len(warnings),
+    }
+    figures = {
+        "convergence_median_s": quantile(times, 0.5),
+        "convergence_p90_s": quantile(times, 0.9),
+        "not_converged_share": share(unsettled, [1] * len(times)),
+        "detection_median_s": quantile(delays, 0.5),
+        "detection_p90_s": quantile(delays, 0.9),
+        "missed_share": share(missed, faults),
+        **{key: mean([float(row[key]) for row in rows if row[key]]) for key in _MEANS},
+    }
+    return PointResult(point, counts, figures, warnings[0] if warnings else "")
+
+
+def write_points(path: Path, grid: Grid, results: Sequence[PointResult]) -> None:
+    figures = [f"{name}{end}" for name in results[0].figures for end in ("", "_low", "_high")]
+    with Table(path, [*grid.values, *results[0].counts, *figures]) as table:
+        for result in results:
+            numbers = (number for interval in result.figures.values() for number in interval)
+            cells = (None if number is None else f"{number:.6g}" for number in numbers)
+            table.add([*value_cells(result.point), *result.counts.values(), *cells])

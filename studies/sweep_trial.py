@@ -1,0 +1,92 @@
+"""One trial of a sweep, and the Dask cluster that can run many."""
+
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from importlib.metadata import version
+from itertools import islice
+from typing import Any, NamedTuple
+
+from ..emulator.runs import play
+from ..protocol.errors import InputError, RunError
+from ..scenarios.document import Document
+from ..scenarios.plan import Plan
+
+Figures = dict[str, Any]
+_NOT_FIGURES = ("format_version", "run", "scenario", "seed")
+_CONNECT = 10  # seconds
+_QUEUED = 500  # trials handed to a scheduler at a time
+
+
+class Trial(NamedTuple):
+    """It carries the scenario itself, so a worker needs no scenario file."""
+
+    point: str  # for error messages
+    document: Document
+    seed: int
+    broker: str | None
+
+
+def play_trial(trial: Trial) -> Figures:
+    """The summary's scalar figures, then each detected fault's delay, and the warnings."""
+    try:
+        summary = play(Plan(trial.document.changed("seed", trial.seed, "--seed")), trial.broker)
+    except (InputError, RunError) as error:
+        raise RunError(f"the trial at {trial.point} with seed {trial.seed}: {error}") from None
+    delays = (fault["detection_delay_s"] for fault in summary["faults"])
+    return {
+        **{
+            key: value
+            for key, value in summary.items()
+            if key not in _NOT_FIGURES and not isinstance(value, dict | list)
+        },
+        "detection_delays_s": " ".join(repr(delay) for delay in delays if delay is not None),
+        "warnings": " | ".join(summary["warnings"]),
+    }
+
+
+@contextmanager
+def dask_client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'anchorwatch[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: {address} is not tcp://HOST:PORT ({error})") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        ours = version("anchorwatch")
+        for worker, theirs in client.run(version, "anchorwatch", on_error="return").items():
+            if theirs != ours:
+                has = f"Anchorwatch {theirs}" if isinstance(theirs, str) else "no Anchorwatch"
+                raise RunError(f"the Dask worker {worker} has {has}; install {ours} there")
+        yield client
+
+
+def play_on_dask(
+    client: Any, trials: Sequence[Trial]
+) -> Generator[tuple[int, Figures], None, None]:
+    """Yield each trial's index and figures as it finishes."""
+    from distributed import KilledWorker, as_completed
+    from distributed.client import ClosedClientError
+
+    waiting = enumerate(trials)
+    running: dict[Any, int] = {}
+    finished: Any = as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for index, trial in islice(waiting, count):
+            future = client.submit(play_trial, trial, pure=False, priority=-index)
+            running[future] = index
+            finished.add(future)
+
+    try:
+        submit(_QUEUED)
+        for batch in finished.batches():
+            yield from zip(map(running.pop, batch), client.gather(batch), strict=True)
+            submit(len(batch))
+    except (CancelledError, ClosedClientError, KilledWorker, OSError) as error:
+        raise RunError(f"the Dask cluster failed: {error}") from None
