@@ -14,7 +14,7 @@ import structlog
 from aiomqtt.exceptions import MqttConnectError
 
 from ..protocol.errors import RunError
-from ..protocol.packets import BadPacketError, Packet, decode
+from ..protocol.packets import BadPacketError, Packet, decode, qos
 from .address import Address
 
 log = structlog.get_logger()
@@ -91,14 +91,15 @@ class Connection:
         self._topics |= dict.fromkeys(new)
         if new and self._client:
             with contextlib.suppress(aiomqtt.MqttError):  # reconnecting subscribes to all
-                await self._client.subscribe([(topic, 1) for topic in new])
+                await self._client.subscribe([(topic, qos(topic)) for topic in new])
 
     def publish(self, run: str, packet: Packet) -> None:
         """Send now, or not at all: a receiver counts the gap as transport loss."""
         if self._client:
             # aiomqtt's own publish waits for each write, and for the broker's answer at QoS 1.
             paho = self._client._client
-            self._last_sent = paho.publish(packet.topic(run), packet.encode(), packet.qos)
+            topic = packet.topic(run)
+            self._last_sent = paho.publish(topic, packet.encode(), qos(topic))
 
     async def _stay_connected(self) -> None:
         wait, was_connected = _BACK_OFF[0], False
@@ -107,7 +108,7 @@ class Connection:
                 async with self._new_client() as client:
                     subscribed: set[str] = set()
                     while new := [t for t in self._topics if t not in subscribed]:
-                        await client.subscribe([(topic, 1) for topic in new])
+                        await client.subscribe([(topic, qos(topic)) for topic in new])
                         subscribed.update(new)
                     if was_connected:
                         log.info("reconnected", broker=str(self.address))

@@ -1,5 +1,6 @@
 """Showing a run: a live table on a terminal, plain lines elsewhere, and its figures at the end."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -147,6 +148,10 @@ class _PlainLines:
                 if (fault.node, fault.onset, text) not in self._said:
                     self._said.add((fault.node, fault.onset, text))
                     lines.append((time, f"{fault.node} {text}"))
+        for warning in status.warnings:
+            if (key := (re.sub(r"[0-9]+ ms", "", warning), 0.0, "")) not in self._said:
+                self._said.add(key)
+                lines.append((status.time, f"warning: {warning}"))
         if status.link != self._link:
             self._link = status.link
             lines.append((status.time, f"link: {describe_link(status.link)}"))

@@ -45,6 +45,14 @@ services:
       timeout: 2s
       retries: 30
 
+  dashboard:
+    <<: *node
+    command: {{dashboard}}
+    environment:
+      ANCHORWATCH_BROKER: mqtt://broker:1883
+      ANCHORWATCH_DASHBOARD_URL: http://127.0.0.1:${{ANCHORWATCH_DASHBOARD_PORT:-8050}}
+    ports: ["127.0.0.1:${{ANCHORWATCH_DASHBOARD_PORT:-8050}}:8050"]
+
   recorder:
     <<: *container
     # It starts as root only to become the owner of this folder, so that the results are yours.
@@ -105,6 +113,7 @@ def compose_file(plan: Plan, flags: Sequence[str], duration: str | None, folder:
         "{mounts}": "".join(["  volumes:\n" * bool(mounts), *(f"    - {m}\n" for m in mounts)]),
         "{recorder_mounts}": "".join(f"\n      - {mount}" for mount in mounts),
         "{recorder}": command("recorder", *([f"--duration={length}"] if length else [])),
+        "{dashboard}": command("dashboard", "--stay", "--dashboard=0.0.0.0:8050"),
         "{nodes}": _quoted(["broker", *nodes]),
     }
     # In one pass, so that users' text is never itself searched for a placeholder.

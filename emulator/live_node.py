@@ -14,7 +14,7 @@ from ..broker.impairments import TRAFFIC, Inlet, Links
 from ..broker.remote import HEARTBEATS, RUN_SILENCE, Remote
 from ..protocol.commands import Order
 from ..protocol.errors import InputError, RunError
-from ..protocol.messages import Orders, Presence, Run
+from ..protocol.messages import CLOCK_TOLERANCE, Orders, Presence, Run
 from ..protocol.node import Actions, SetTimer
 from ..protocol.packets import BadPacketError, Outbox, Packet, Subscription
 from ..protocol.values import RECORDER
@@ -42,7 +42,7 @@ class LiveNode:
         self._heartbeat: Run | None = None
         self._heard_at = time.monotonic()
         self._clock: RunClock | None = None
-        self._clock_warned = False
+        self._behind: float | None = None
         self._playing = False
         self._outcome: bool | None = None  # True: the run ended. False: another has replaced it
         self._failure: Exception | None = None
@@ -84,14 +84,10 @@ class LiveNode:
         return self._clock.now() if self._clock else 0.0
 
     def _report(self, **fields: bool) -> None:
-        error = self._clock.error() if self._clock else None
-        if error is not None and not self._clock_warned:
-            self._clock_warned = True
-            log.warning("this clock disagrees with the recorder's; synchronize them", seconds=error)
         dropped = self._connection.dropped.copy()
         dropped.update(self._node.dropped())
         presence = self._inlet.presence(
-            dropped, orders=self._orders_read, clock_error=error, **fields
+            dropped, orders=self._orders_read, clock_behind=self._behind, **fields
         )
         self._connection.publish(self._run, self._outbox.wrap(self._now(), presence))
 
@@ -125,7 +121,10 @@ class LiveNode:
             self._stirred.set()
         elif heartbeat.started is not None:
             self._clock = self._clock or RunClock(heartbeat.started)
-            self._clock.compare(sent)
+            if (early := round(sent - self._clock.now(), 4)) > CLOCK_TOLERANCE:
+                if self._behind is None:
+                    log.warning("this clock is behind the recorder's", at_least_seconds=early)
+                self._behind = max(early, self._behind or 0.0)
             self._start_if_ready()
 
     def _take_orders(self, batch: Orders) -> None:

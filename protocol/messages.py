@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from .commands import Command, Order, Wire
 from .values import MAX_NODES, Id, Length, Metres, Position, Probability
 
+# A message that seems to arrive this long before it was sent proves that two clocks disagree.
+CLOCK_TOLERANCE = 0.005
+
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Stamp = Annotated[int, Field(gt=-(2**63), lt=2**63)]
 Time = Annotated[float, Field(ge=-1e10, le=1e10)]
@@ -141,8 +144,8 @@ class Presence(Wire):
     """A histogram: bin i > 0 counts deliveries between 1.04^(i-1) and 1.04^i microseconds late."""
     deliveries: list[Delivery] = Field(default_factory=list, max_length=200)
     """Its first LLR deliveries, and a sample of later messages, each reported once."""
-    clock_error: Time | None = None
-    """Its clock minus the recorder's, where they are seen to disagree."""
+    clock_behind: Time | None = None
+    """How long before it was sent, by their two clocks, a heartbeat of the recorder arrived."""
 
 
 class Run(Wire):

@@ -64,9 +64,10 @@ class Packet(Wire):
     def encode(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self)
 
-    @property
-    def qos(self) -> int:
-        return int(self.body.kind in _RELIABLE)
+
+def qos(topic: str) -> int:
+    """1 for control, 0 for radio traffic. It holds for filters too: amqtt goes by the filter's."""
+    return int(topic.split("/", 3)[2] in _RELIABLE)
 
 
 class Subscription(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from ..protocol.messages import Announce, Estimate, Llr, Poll, Presence, Readings
+from ..protocol.messages import CLOCK_TOLERANCE, Announce, Estimate, Llr, Poll, Presence, Readings
 from ..protocol.packets import Packet
 from ..protocol.status import AgentStatus, AnchorStatus, Status
 from ..protocol.timeline import Timeline
@@ -110,9 +110,12 @@ class Board:
 
     def _presence(self, at: float, packet: Packet, presence: Presence) -> None:
         node = packet.sender
+        timed = not presence.done  # a last report is recorded at the end, but sent after it
         self._traffic.report(node, packet.incarnation, presence)
-        if presence.clock_error is not None:
-            self._clock_errors[node] = presence.clock_error
+        if presence.clock_behind:
+            self._clock_errors[node] = -presence.clock_behind
+        elif packet.time - at > max(CLOCK_TOLERANCE, self._clock_errors.get(node, 0.0)) and timed:
+            self._clock_errors[node] = packet.time - at
         if presence.online:
             self.seen[node] = (packet.incarnation, at)
             self.online.add(node)
@@ -173,8 +176,8 @@ class Board:
 
     def _warnings(self, p99: float | None) -> list[str]:
         warnings = [
-            f"{node}'s clock is {abs(error) * 1e3:.0f} ms {'ahead of' if error > 0 else 'behind'} "
-            "the recorder's, or its messages take that long: injected latencies are off by as much"
+            f"{node}'s clock is {'ahead of' if error > 0 else 'behind'} the recorder's, by at least "
+            f"{abs(error) * 1e3:.0f} ms: its latencies are off by as much"
             for node, error in self._clock_errors.items()
         ]
         if late := lateness_warning(p99, self.link):

@@ -14,7 +14,6 @@ from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import dotted
-from ..records.readers.text import read_text
 
 KeyPath = tuple[str | int, ...]
 MAX_BYTES = 2_000_000
@@ -47,6 +46,8 @@ class Document:
     @classmethod
     def read(cls, source: str | Path) -> Self:
         """`source` is a bundled scenario's name, or a YAML file."""
+        from ..records.readers.text import read_text  # brings NumPy, which `inject` can do without
+
         names = bundled()
         path = names[source] if isinstance(source, str) and source in names else Path(source)
         if path.is_dir():

@@ -1,10 +1,19 @@
+import csv
+import itertools
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from anchorwatch.broker.servers import free_port
+from anchorwatch.emulator.recorder import Recorder
+from anchorwatch.emulator.virtual import VirtualNetwork
+from anchorwatch.scenarios.cast import Cast
+from anchorwatch.scenarios.plan import load
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -52,5 +61,54 @@ def cli(tmp_path):
         assert done.returncode == code, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def own_runs_only(tmp_path_factory, monkeypatch):
+    """No test may find a run, or a compose stack, that it did not start."""
+    monkeypatch.setenv("ANCHORWATCH_RUNTIME_DIR", str(tmp_path_factory.mktemp("runtime")))
+    monkeypatch.setenv("ANCHORWATCH_BROKER_PORT", str(free_port()))
+    for name in ("", "_USER", "_PASSWORD", "_CA"):
+        monkeypatch.delenv(f"ANCHORWATCH_BROKER{name}", raising=False)
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """`rows(path)` reads a CSV file."""
+
+    def read(path):
+        with open(path, newline="") as file:
+            return list(csv.DictReader(file))
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def until():
+    """`until(condition)` returns its first true value, and fails if none comes in time."""
+
+    def wait(condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+            time.sleep(0.03)
+        return value
+
+    return wait
+
+
+@pytest.fixture
+def virtual(tmp_path):
+    """`virtual(scenario, overrides)` runs in virtual time: the summary, and the folder's tables."""
+    count = itertools.count()
+
+    def run(scenario, overrides=None):
+        folder = tmp_path / f"run{next(count)}"
+        cast = Cast(load(scenario, overrides))
+        cast.check_detectors()
+        summary = VirtualNetwork(cast, Recorder(cast, run="r", broker=None, folder=folder)).run()
+        return summary, folder
 
     return run
