@@ -9,7 +9,7 @@ import sys
 import typer
 
 from ..protocol.errors import InputError, RunError
-from . import control, describe, locate, reproduce, run
+from . import control, describe, locate, report, reproduce, run, sweep, view
 from .common import stderr
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 for command in (
     *(run.run, control.inject, control.heal, control.link, control.status, run.node),
+    view.view,
+    *(sweep.sweep, report.report),
     *(describe.compose, locate.locate, reproduce.reproduce),
     *(describe.scenarios, describe.schema),
 ):

@@ -2,19 +2,22 @@
 
 import signal
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..protocol.errors import InputError
-from ..protocol.values import RECORDER
+from ..protocol.values import DASHBOARD, RECORDER
 from .common import Force, stdout
 from .scenario_options import Duration, Scenario, Seed, Settings, read_scenario
+from .view import Dashboard
 
 if TYPE_CHECKING:
+    from ..dashboard.companion import LivePage
     from ..emulator.launcher import Onlooker
+    from ..scenarios.plan import Plan
 
 RunFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder; a new one in runs/ if unset.")
@@ -33,6 +36,8 @@ def run(
     virtual: Annotated[
         bool, typer.Option("--virtual", help="Run the same nodes in virtual time, in one process.")
     ] = False,
+    dashboard: Dashboard = None,
+    no_dashboard: Annotated[bool, typer.Option("--no-dashboard", help="Serve no page.")] = False,
     force: Force = False,
 ) -> None:
     """Run a scenario: a broker, and one process for each anchor and agent."""
@@ -44,6 +49,9 @@ def run(
     configure_logs()
     if virtual and broker != "auto":
         raise InputError("--virtual has no broker")
+    if dashboard is not None and (virtual or no_dashboard):
+        other = "--virtual; `anchorwatch view` plays such a run" if virtual else "--no-dashboard"
+        raise InputError(f"--dashboard does not go with {other}")
     plan, run_id = Plan(read_scenario(scenario, settings, seed, duration)), new_run_id()
     folder = out or Path("runs", run_id)
     stdout.print(
@@ -51,7 +59,9 @@ def run(
         + ("in virtual time" if virtual else "starting")
         + " (a method's first use compiles it, once)"
     )
-    with _onlooker(run_id, live=not virtual) as onlooker:
+    with ExitStack() as stack:
+        page = None if virtual or no_dashboard else stack.enter_context(_page(plan, dashboard))
+        onlooker = stack.enter_context(_onlooker(run_id, live=not virtual, page=page))
         summary = play(
             plan,
             None if virtual else broker,
@@ -77,6 +87,7 @@ def node(
     stay: Annotated[
         bool, typer.Option("--stay", help="When the run ends, wait for the next.")
     ] = False,
+    dashboard: Dashboard = None,
     duration: Duration = None,
     out: RunFolder = None,
     force: Force = False,
@@ -84,6 +95,7 @@ def node(
     """Run one anchor, one agent, the recorder or the dashboard against any broker."""
     from ..broker.address import Address
     from ..emulator.logs import configure_logs
+    from ..emulator.processes import run_until_stopped
     from ..emulator.recorder import new_run_id
     from ..emulator.runs import record, take_part
     from ..scenarios.plan import Plan
@@ -91,10 +103,16 @@ def node(
     configure_logs(name, default="info")
     address = Address.parse(broker)
     plan = Plan(read_scenario(scenario, settings, seed, duration))
+    if dashboard is not None and name != DASHBOARD:
+        raise InputError("--dashboard is for the node called dashboard")
     if name != RECORDER:
         if duration or out or force:
             raise InputError("--duration, --out and --force are for the recorder")
-        take_part(plan, name, address, run_id=run_id, stay=stay)
+        if name == DASHBOARD:
+            with _page(plan, dashboard) as page:
+                run_until_stopped(lambda: page.serve(address, run_id, stay=stay))
+        else:
+            take_part(plan, name, address, run_id=run_id, stay=stay)
         return
     if run_id or stay:
         raise InputError("--run and --stay are not for the recorder, which begins a new run")
@@ -111,7 +129,18 @@ def node(
 
 
 @contextmanager
-def _onlooker(run_id: str, *, live: bool) -> Iterator["Onlooker"]:
+def _page(plan: "Plan", where: str | None) -> Iterator["LivePage"]:
+    """Listens at once, so that a browser which comes early waits and is not turned away."""
+    from ..dashboard.companion import LivePage
+    from ..dashboard.site import Site
+
+    with Site.open(where) as site:
+        stdout.print(f"dashboard: {site.url}")
+        yield LivePage(site, plan.rules, plan.scenario.seed, plan.fingerprint())
+
+
+@contextmanager
+def _onlooker(run_id: str, *, live: bool, page: "LivePage | None" = None) -> Iterator["Onlooker"]:
     """Shows the run, and turns Ctrl-C into an orderly end with complete results."""
     from ..emulator.launcher import Onlooker
     from .display import following
@@ -130,6 +159,8 @@ def _onlooker(run_id: str, *, live: bool) -> Iterator["Onlooker"]:
         return bool(caught)
 
     def started(address: object, pids: Mapping[str, int]) -> None:
+        if page:  # its process has its own copy, and the port should end with that one
+            page.site.listener.close()
         stdout.print(f"run {run_id} is going on {address}; Ctrl-C ends it")
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -137,7 +168,8 @@ def _onlooker(run_id: str, *, live: bool) -> Iterator["Onlooker"]:
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, catch)
     with following() as show:
-        yield Onlooker(started, _unless_unread(show) if live else None, interrupted)
+        companions = {DASHBOARD: page.accompany} if page else {}
+        yield Onlooker(started, _unless_unread(show) if live else None, interrupted, companions)
 
 
 def _unless_unread(show: Callable[[Any], None]) -> Callable[[Any], None]:

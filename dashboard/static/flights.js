@@ -1,0 +1,72 @@
+// LLR messages on their way, on a canvas over the map, so that the map itself need not be redrawn.
+
+import { $ } from "./dom.js";
+import { placeOf } from "./map.js";
+
+const SHORTEST = 0.3; // seconds on the screen: no eye follows a flight of 20 ms
+const LOST_AT = 0.5; // of the way
+const EVERY = 40; // ms between pictures
+
+export class Flights {
+  #canvas = $("flights");
+  #context = this.#canvas.getContext("2d");
+  #blank = true;
+  #app;
+  #view;
+
+  constructor(app, view) {
+    [this.#app, this.#view] = [app, view];
+    $("show-flights").checked = !matchMedia("(prefers-reduced-motion: reduce)").matches;
+    const tick = () => {
+      this.#draw();
+      setTimeout(() => requestAnimationFrame(tick), EVERY); // which rests while the tab is hidden
+    };
+    tick();
+  }
+
+  /** Where each message is now, and whether its link has lost it. */
+  *#marks() {
+    const { network, flights, clock } = this.#app;
+    if (!network || !$("show-flights").checked) return;
+    const { now, speed } = clock();
+    for (const [sender, receiver, sent, due] of flights) {
+      const lost = due == null;
+      const way = (now - sent) / Math.max(lost ? 0 : due - sent, SHORTEST * Math.min(speed, 1));
+      if (way < 0 || way > 1) continue;
+      const ends = [sender, receiver].map((id) => placeOf(network.nodes.get(id)));
+      if (!ends.every(Boolean)) continue;
+      const [from, to] = ends.map((place) => this.#view.toPixels(place));
+      const part = lost ? Math.min(way, LOST_AT) : way;
+      const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+      const tail = Math.min(part, 9 / Math.hypot(dx, dy));
+      const [x, y] = [from[0] + dx * part, from[1] + dy * part];
+      yield { x, y, tail: [x - dx * tail, y - dy * tail], lost: lost && way >= LOST_AT };
+    }
+  }
+
+  #draw() {
+    const marks = [...this.#marks()];
+    if (this.#blank && !marks.length) return;
+    this.#blank = !marks.length;
+    const [canvas, context, ratio] = [this.#canvas, this.#context, devicePixelRatio];
+    const [width, height] = [this.#view.width, this.#view.height].map((n) => Math.round(n * ratio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    context.setTransform(ratio, 0, 0, ratio, 0, 0);
+    context.clearRect(0, 0, this.#view.width, this.#view.height);
+    Object.assign(context, { strokeStyle: "#12a37f", fillStyle: "#12a37f", lineWidth: 1.2 });
+    const [heads, lines] = [new Path2D(), new Path2D()];
+    const line = (...ends) => (lines.moveTo(...ends[0]), lines.lineTo(...ends[1]));
+    for (const { x, y, tail, lost } of marks) {
+      if (lost) {
+        line([x - 3, y - 3], [x + 3, y + 3]);
+        line([x - 3, y + 3], [x + 3, y - 3]);
+      } else {
+        line(tail, [x, y]);
+        heads.moveTo(x, y);
+        heads.arc(x, y, 2, 0, 2 * Math.PI);
+      }
+    }
+    context.stroke(lines);
+    context.fill(heads);
+  }
+}

@@ -1,0 +1,132 @@
+// What lies under the map's nodes: the grid, links, range circles and estimates.
+
+import { shapes, svg } from "./dom.js";
+import { plain, ticks } from "./format.js";
+import { belief, FLAGGED, held } from "./network.js";
+
+const CHI_SQUARED_95 = 5.991; // two degrees of freedom
+const LARGEST = 1e5; // px; browsers labour over a dashed shape of any size
+const MOST_LINKS = 600;
+const LAYERS = ["area", "grid", "axes", "ranges", "links", "ghosts", "regions", "estimates"];
+
+/** The half-axes of a covariance's 95% region, and the degrees from x to the longer one. */
+export function region([xx, xy, yy]) {
+  const [mean, spread] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
+  const [long, short] = [mean + spread, mean - spread]
+    .map((variance) => Math.sqrt(CHI_SQUARED_95 * Math.max(variance, 0)));
+  return { long, short, angle: (Math.atan2(2 * xy, xx - yy) * 90) / Math.PI };
+}
+
+export class Overlays {
+  #layers = {};
+  #view;
+
+  constructor(root, view) {
+    this.#view = view;
+    for (const name of LAYERS) {
+      this.#layers[name] = root.appendChild(svg("g", { class: name, "aria-hidden": "true" }));
+    }
+  }
+
+  draw(network, about, selected) {
+    this.#grid(network.area);
+    const ghosts = network.anchors.flatMap((anchor) => ghostOf(anchor, network, about) ?? []);
+    const errors = network.agents.filter((agent) => agent.position && agent.estimate?.position);
+    shapes(this.#layers.links, "line", [
+      ...ghosts.map(({ from, to }) => this.#line(from, to, "ghost")),
+      ...errors.map((agent) => this.#line(agent.position, agent.estimate.position, "error")),
+      ...[...this.#links(network, selected)].slice(0, MOST_LINKS),
+    ]);
+    shapes(this.#layers.ghosts, "text", ghosts.map(({ to, text }) => {
+      const [x, y] = this.#view.toPixels(to);
+      return { x, y: y + 4, text };
+    }));
+    this.#ranges(network, selected);
+    this.#estimates(network.agents.filter((agent) => agent.estimate?.position));
+  }
+
+  #line(from, to, kind) {
+    const [[x1, y1], [x2, y2]] = [this.#view.toPixels(from), this.#view.toPixels(to)];
+    const kept = Math.min(1, LARGEST / Math.hypot(x2 - x1, y2 - y1));
+    return { x1, y1, x2: x1 + (x2 - x1) * kept, y2: y1 + (y2 - y1) * kept, class: kind };
+  }
+
+  #grid(area) {
+    const view = this.#view;
+    const [[left, bottom], [right, top]] = [view.toPixels(area), view.toPixels(area.slice(2))];
+    shapes(this.#layers.area, "rect", [{ x: left, y: top, width: right - left, height: bottom - top }]);
+    const [low, high] = [view.toMetres([0, view.height]), view.toMetres([view.width, 0])];
+    const [xs, ys] = [0, 1].map((i) => {
+      const [from, to] = [Math.max(low[i], area[i]), Math.min(high[i], area[i + 2])];
+      return ticks(from, to, ((to - from) * view.scale) / 64)
+        .map((value) => ({ text: plain(value), at: view.toPixels([value, value])[i] }));
+    });
+    const d = [...xs.map(({ at }) => `M${at} ${top}V${bottom}`), ...ys.map(({ at }) => `M${left} ${at}H${right}`)];
+    shapes(this.#layers.grid, "path", [{ d: d.join("") }]);
+    const [below, beside] = [Math.min(bottom + 41, view.height - 2), Math.max(left - 34, 9)];
+    shapes(this.#layers.axes, "text", [
+      ...xs.map(({ text, at }) => ({ text: `${text} m`, transform: `translate(${at} ${below})` })),
+      ...ys.map(({ text, at }) => ({ text, transform: `translate(${beside} ${at}) rotate(-90)` })),
+    ]);
+  }
+
+  /** Blocked links, true and believed, and who hears whom for the selected node. */
+  *#links({ anchors, agents, measures }, selected) {
+    for (const agent of agents) {
+      const place = agent.position ?? agent.estimate?.position;
+      for (const anchor of place && agent.online ? anchors : []) {
+        if (held(agent.readings, anchor.id) == null) continue;
+        const line = (kind) => this.#line(anchor.position, place, kind);
+        if (anchor.fault === "nlos" && (anchor.parameters.agents?.includes(agent.id) ?? true)) {
+          yield line("blocked");
+        }
+        if (held(agent.estimate?.p_blocked, anchor.id) > FLAGGED) yield line("believed");
+        else if (anchor === selected || (agent === selected && measures === "rss")) {
+          yield line(belief(agent, anchor.id) > FLAGGED ? "hears flagged" : "hears");
+        }
+      }
+    }
+  }
+
+  /** Each range as the agent understands it: about the announced place, at the agent's height. */
+  #ranges({ nodes, measures }, agent) {
+    const readings = measures === "range" ? Object.entries(agent?.readings ?? {}) : [];
+    const height = (agent?.estimate?.position ?? agent?.position)?.[2];
+    shapes(this.#layers.ranges, "circle", readings.flatMap(([id, range]) => {
+      const anchor = nodes.get(id);
+      if (!anchor?.isAnchor || range < 0) return [];
+      const centre = anchor.announced ?? anchor.position;
+      const rise = centre[2] - (height ?? centre[2]);
+      const r = Math.sqrt(Math.max(range ** 2 - rise ** 2, 0)) * this.#view.scale;
+      const [cx, cy] = this.#view.toPixels(centre);
+      return r > LARGEST ? [] : { cx, cy, r, class: belief(agent, id) > FLAGGED && "flagged" };
+    }));
+  }
+
+  #estimates(agents) {
+    const view = this.#view;
+    shapes(this.#layers.estimates, "circle", agents.map(({ estimate }) => {
+      const [cx, cy] = view.toPixels(estimate.position);
+      return { cx, cy, r: 2.5 };
+    }));
+    const known = agents.map((agent) => agent.estimate).filter((estimate) => estimate.covariance);
+    shapes(this.#layers.regions, "ellipse", known.map(({ position, covariance, status }) => {
+      const { long, short, angle } = region(covariance);
+      const [rx, ry] = [long, short].map((half) => Math.min(half * view.scale, LARGEST));
+      return { rx, ry, class: status, transform: `translate(${view.toPixels(position)}) rotate(${-angle})` };
+    }));
+  }
+}
+
+/** The second place of an anchor that is not where it says, or not where it was. */
+function ghostOf({ id, position: from, announced, fault, parameters }, { nodes }, about) {
+  if (fault === "moved") {
+    const [dx, dy] = parameters.offset ?? about.schemas.moved.properties.offset.default;
+    return { from, to: [from[0] + dx, from[1] + dy], text: `□ ${id} is here` };
+  }
+  if (fault === "swap" && nodes.has(parameters.with)) {
+    return { from, to: nodes.get(parameters.with).position, text: "" };
+  }
+  const apart = announced && (announced[0] !== from[0] || announced[1] !== from[1]);
+  return apart ? { from, to: announced, text: `□ ${id} claims` } : null;
+}
