@@ -7,59 +7,64 @@ epoch reads.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit
 
 from ..base import Detector, Fix, Floats, Llrs, Observation, Setup
-from ..geometry import Frame, layout_problem
+from ..geometry import NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
-from .links import Links
+from .collusion import FITS, Guard
+from .delays import Delays
+from .links import MOST_ODDS, Links, residuals_at
 from .model import (
-    BIASED,
-    DORMANT,
-    GLITCH,
+    BLOCKED,
+    FAULTY,
+    GOOD,
     HEIGHT,
+    LLR,
     SHARE,
-    SIZE,
     Prior,
     Scene,
-    extrinsic,
+    X,
+    Y,
     height_of,
+    judge,
     weigh,
 )
-from .sampling import Cloud, centre_and_region, moments, sample_posterior
-from .track import Track, blend, predict, start_track, update
+from .numerics import moments
+from .region import summarize
+from .sampling import Cloud, sample_posterior
+from .track import Track, predict, update
 from .trust import Hearing, hear
 
 JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
 REACH = 12.0  # squared Mahalanobis distance at which the prior around the prediction halves
+FIRST_EFFORT, LATER_EFFORT = (2560, 10), (384, 3)  # hypotheses and modes
+LONG_TAILS = 3.0  # see `summarize`
+DIGITS = 6  # inputs are rounded to micrometres, so that the origin's place changes nothing
 
 
-@dataclass(frozen=True, eq=False)
-class _Epoch:
+class _Epoch(NamedTuple):
     time: float
     anchors: tuple[str, ...]
-    rows: np.ndarray
+    rows: np.ndarray  # the anchors' indices in the memories
     scene: Scene
+    prior: Prior
     cloud: Cloud
-    track: Track | None
-    own: Floats
-    problem: str
+    track: Track | None  # predicted
+    own: Floats  # LLRs without any peer
+    problem: str  # with the layout
 
 
-@dataclass(frozen=True, eq=False)
-class _Solution:
+class _Solution(NamedTuple):
     fix: Fix
     hearing: Hearing
+    verdicts: Floats
     weights: Floats
-    means: Floats
-    good: Floats
-    blocked: Floats
-    centre: Floats
+    moments: tuple[Floats, Floats]
+    centre: Floats  # of this epoch alone, like `region`
     region: Floats
     track: Track
 
@@ -75,130 +80,160 @@ class Robust(Detector):
     def __init__(self, setup: Setup, options: Any = None) -> None:
         super().__init__(setup, options)
         self._frame = Frame.of(setup)
-        self._links = Links()
-        self._calibration: Calibration | None = None
+        self._half = self._frame.half.round(DIGITS)
+        self._length = 1.0  # a typical distance; this and the next two are set by the first fix
+        self._sigma = setup.sigma
+        self._calibration = Calibration(self._sigma, self._length)
+        self._links, self._delays, self._guard = Links(), Delays(), Guard()
         self._records: dict[str, float] = {}
-        self._epoch: _Epoch | None = None
-        self._solution: _Solution | None = None
+        self._place: list[float] | None = None  # where the agent last counted as having moved
         self._last: tuple[float, _Solution] | None = None
-        self._place: Floats | None = None
-        self._length = 0.0
         self._count = 0
-        self._reason = "no anchors heard"
+        self._epoch: _Epoch | str = NO_ANCHORS  # or why there is no fix
+        self._solution: _Solution | None = None
 
     def observe(self, observation: Observation) -> None:
-        if self._epoch is not None:
+        if isinstance(self._epoch, _Epoch):
             self._commit(self._epoch, self._solution or self._solve(self._epoch, {}))
-        self._epoch = self._solution = None
-        anchors = self._frame.to_local(observation.positions).round(6)
-        ranges = np.asarray(observation.values, dtype=float).round(6)
-        if len(ranges) < 3:
-            self._reason = layout_problem(self._frame, anchors)
+        self._solution = None
+        anchors = self._frame.to_local(observation.positions).round(DIGITS)
+        if len(anchors) < 3:
+            self._epoch = layout_problem(self._frame, anchors)
             return
-        if self._calibration is None:
-            spread = math.sqrt(2.0 * anchors.var(axis=0).sum())
-            self._length = max(spread, float(np.quantile(ranges, 0.25)), 0.1)
-            self._calibration = Calibration(self.setup.sigma, self._length)
-        calibration = self._calibration
+        if self._last is None:
+            self._start(observation, anchors)
         rows = self._links.rows(observation.anchors)
+        sigmas, p = observation.sigmas, float(self.setup.fault_prior)
         scene = Scene(
-            anchors,
-            ranges,
-            np.ones(len(ranges)),
+            np.ascontiguousarray(anchors),
+            observation.values.round(DIGITS) - self._delays.of(rows),
+            np.ones(len(rows)) if sigmas is None else sigmas / (self._sigma or np.median(sigmas)),
             self._links.memory(rows),
-            self._frame.half.round(6),
+            self._half,
             self._length,
             float(self.setup.max_range),
-            float(self.setup.fault_prior),
+            p,
         )
-        mean, precision = np.zeros(SIZE), np.zeros((SIZE, SIZE))
-        mean[HEIGHT:], precision[HEIGHT:, HEIGHT:] = calibration.mean, calibration.precision
-        track, jump = None, 1.0
-        if self._last is not None:
-            time, last = self._last
-            track, jump = predict(last.track, min(observation.time - time, 1e3)), JUMP
-            mean[:HEIGHT], spread = blend(track)
-            precision[:HEIGHT, :HEIGHT] = np.linalg.inv(REACH * (spread + last.region))
-        prior = Prior(mean, precision, jump)
-        count, modes = (640, 4) if self._count > 2 else (3072, 10)
-        cloud = sample_posterior(scene, prior, calibration.guess, count, modes, self._count)
-        self._count += 1
-        p_faulty = np.full(len(ranges), scene.fault_prior)
-        own = _llrs(extrinsic(cloud.terms, cloud.weights, scene.memory, p_faulty), scene.memory)
-        problem = layout_problem(self._frame, anchors, calibration.sigma)
+        track, prior = self._predict(observation.time)
+        scene, prior, cloud = self._sample(scene, prior, track, rows)
+        own = judge(cloud.terms, cloud.weights, scene.memory, np.full(len(rows), p), p)[LLR]
+        problem = layout_problem(self._frame, anchors, self._calibration.sigma)
         self._epoch = _Epoch(
-            observation.time, observation.anchors, rows, scene, cloud, track, own, problem
+            observation.time, observation.anchors, rows, scene, prior, cloud, track, own, problem
         )
 
     def solve(self, peers: Mapping[str, Llrs]) -> Fix:
-        if self._epoch is None:
-            return Fix(status="no-fix", reason=self._reason)
+        if isinstance(self._epoch, str):
+            return Fix(status="no-fix", reason=self._epoch)
         self._solution = self._solve(self._epoch, peers)
         return self._solution.fix
 
+    def _start(self, observation: Observation, anchors: Floats) -> None:
+        """Takes the site's scale from the first fix."""
+        spread = math.sqrt(2.0 * anchors.var(axis=0).sum())
+        near = min(float(np.quantile(observation.values, 0.25)), self.setup.max_range)
+        self._length = round(max(spread, near, 0.1), 3)
+        if observation.sigmas is not None:
+            self._sigma = float(np.median(observation.sigmas))
+        self._calibration = Calibration(self._sigma, self._length)
+
+    def _predict(self, time: float) -> tuple[Track | None, Prior]:
+        mean, precision = self._calibration.mean.copy(), self._calibration.precision.copy()
+        if self._last is None:
+            return None, Prior(mean, precision, 1.0)
+        then, last = self._last
+        track = predict(last.track, min(float(time - then), 1e3))
+        (xx, xy), (_, yy) = (track.covariance + last.region).tolist()
+        scale = 1.0 / (REACH * (xx * yy - xy * xy))
+        mean[:HEIGHT] = track.position
+        precision[:HEIGHT, :HEIGHT] = (yy * scale, -xy * scale), (-xy * scale, xx * scale)
+        return track, Prior(mean, precision, JUMP)
+
+    def _sample(
+        self, scene: Scene, prior: Prior, track: Track | None, rows: np.ndarray
+    ) -> tuple[Scene, Prior, Cloud]:
+        """The posterior; confined to the track if the guard finds that anchors pull it away."""
+        guard, guess = self._guard, self._calibration.guess
+        effort = FIRST_EFFORT if self._count < 2 else LATER_EFFORT
+        self._count += 1
+        if track is not None and guard.holding:
+            guard.keep_holding(self._residuals(scene, track.position, track.covariance))
+        if not guard.holding:
+            cloud = sample_posterior(scene, prior, guess, *effort, self._count)
+            if track is None or not guard.armed:
+                return scene, prior, cloud
+            new = cloud.points[:HEIGHT, cloud.weights.argmax()]
+            if not _out_of_reach(cloud.points[:HEIGHT].dot(cloud.weights), prior):
+                return scene, prior, cloud
+            at_old = self._residuals(scene, track.position, track.covariance)
+            if not guard.object(self._links.were_good(rows), at_old, self._residuals(scene, new)):
+                return scene, prior, cloud
+            memory = np.where(np.abs(at_old) < FITS, scene.memory, math.exp(-MOST_ODDS))
+            scene = scene._replace(memory=memory)
+        prior = prior._replace(jump=0.0)
+        return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
+
+    def _residuals(self, scene: Scene, position: Floats, doubt: Floats | None = None) -> Floats:
+        """In sigmas, widened by the covariance `doubt` of the position."""
+        calibration, (x, y) = self._calibration, position.tolist()
+        sigma = math.sqrt(calibration.sigma**2 + (0.0 if doubt is None else doubt.trace() / 2))
+        return residuals_at(
+            scene, x, y, calibration.height(self._half[2]), calibration.offset, sigma
+        )
+
     def _solve(self, epoch: _Epoch, peers: Mapping[str, Llrs]) -> _Solution:
-        scene, cloud, anchors = epoch.scene, epoch.cloud, epoch.anchors
-        p = scene.fault_prior
-        hearing = hear(peers, anchors, epoch.own, p, self._records, self.options.peer_bound)
-        lift = np.exp(hearing.say.clip(-12.0, 12.0))
-        p_faulty = p * lift / (p * lift + 1.0 - p)
-        weights = weigh(cloud.terms, cloud.base, scene.memory, p_faulty)
-        means = extrinsic(cloud.terms, weights, scene.memory, p_faulty)
-        good = (1.0 - p_faulty) * scene.memory * means[0]
-        blocked = (1.0 - p_faulty) * means[1]
-        faulty = p_faulty * (means[2] + DORMANT * scene.memory * means[0])
-        good, blocked, faulty = np.array([good, blocked, faulty]) / (good + blocked + faulty)
-        centre, region, tails = centre_and_region(cloud.points, weights)
-        rho = self._links.persistence
-        if epoch.track is None:
-            track = start_track(centre, (1.0 - rho) * region)
-        else:
-            track = update(epoch.track, centre, (1.0 - rho) * region)
-        position, covariance = blend(track)
-        covariance += rho * region
-        z = height_of(weights @ cloud.points[HEIGHT], scene.half[2])
+        scene, cloud, anchors, p = epoch.scene, epoch.cloud, epoch.anchors, epoch.scene.fault_prior
+        hearing = hear(peers, anchors, epoch.own, p, self._records, float(self.options.peer_bound))
+        weights = weigh(cloud.terms, cloud.base, scene.memory, hearing.p_faulty)
+        verdicts = judge(cloud.terms, weights, scene.memory, hearing.p_faulty, p)
+        mean, covariance = moments(cloud.points, weights)
+        centre, region, shared, tails = summarize(cloud.points, weights, mean, covariance)
+        fresh = (1.0 - self._links.persistence) * (region - shared)
+        track = update(epoch.track, centre, fresh)
+        (xx, xy), (_, yy) = (track.covariance + region - fresh).tolist()
+        x, y = track.position.tolist()
+        said = verdicts.tolist()
         reason = epoch.problem
-        if not reason and tails > 3.0:
-            reason = "distant positions fit the ranges too"
-        if not reason and faulty.sum() > len(anchors) - 2.5:
+        if not reason and sum(said[FAULTY]) > len(anchors) - 2.5:
             reason = "fewer than three anchors seem healthy"
+        if not reason and tails > LONG_TAILS:
+            reason = "distant positions fit the ranges too"
         fix = Fix(
             status="ambiguous" if reason else "ok",
             reason=reason,
-            position=self._frame.to_world(np.append(position, z)),
-            covariance=tuple(covariance.ravel()[[0, 1, 3]].tolist()),
-            llr=dict(zip(anchors, _llrs(means, scene.memory).tolist(), strict=True)),
-            p_faulty=dict(zip(anchors, faulty.tolist(), strict=True)),
-            p_blocked=dict(zip(anchors, blocked.tolist(), strict=True)),
+            position=self._frame.to_world(np.array([x, y, height_of(mean[HEIGHT], self._half[2])])),
+            covariance=(xx, xy, yy),
+            llr=dict(zip(anchors, said[LLR], strict=True)),
+            p_faulty=dict(zip(anchors, said[FAULTY], strict=True)),
+            p_blocked=dict(zip(anchors, said[BLOCKED], strict=True)),
             distrusted=hearing.distrusted,
         )
-        return _Solution(fix, hearing, weights, means, good, blocked, centre, region, track)
+        return _Solution(fix, hearing, verdicts, weights, (mean, covariance), centre, region, track)
 
     def _commit(self, epoch: _Epoch, solution: _Solution) -> None:
-        scene, calibration, weights = epoch.scene, self._calibration, solution.weights
-        assert calibration is not None
-        self._records.update(solution.hearing.records)
+        scene, calibration, verdicts = epoch.scene, self._calibration, solution.verdicts
         self._last = epoch.time, solution
-        mean, covariance = moments(epoch.cloud.points, weights)
-        position = blend(solution.track)[0]
-        step = 0.03 * scene.length + 2.0 * math.sqrt(solution.region.trace())
-        moved = self._place is None or math.dist(position, self._place) > step
-        if moved:
+        self._records.update(solution.hearing.records)
+        position, region = solution.track.position.tolist(), solution.region
+        step = 0.03 * scene.length + 2.0 * math.sqrt(region[X, X] + region[Y, Y])
+        moved = self._place is not None and math.dist(position, self._place) > step
+        if moved or self._place is None:
             self._place = position
-        rho = max(self._links.persistence, solution.blocked.mean())
-        calibration.learn(mean, covariance, 1.0 / (weights @ weights), rho, moved)
-        point = np.append(solution.centre, height_of(mean[HEIGHT], scene.half[2]))
-        residuals = (
-            scene.ranges - np.linalg.norm(scene.anchors - point, axis=1) - calibration.offset
-        )
-        share, p = expit(mean[SHARE]), min(scene.fault_prior, 0.99)
-        good, blocked, faulty = solution.means
-        evidence = np.log(
-            good / (1 - share) * ((1 - p) * (share + GLITCH) + p) / ((1 - p) * blocked + p * faulty)
-        )
-        self._links.learn(epoch.rows, evidence, residuals / calibration.sigma, solution.good)
+        good, blocked = verdicts[:FAULTY].mean(axis=1).tolist()
+        persistence = max(self._links.persistence, blocked)  # a block's excess persists too
+        draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
+        calibration.learn(*solution.moments, draws, persistence, moved)
+        residuals = self._residuals(scene, solution.centre)
+        odds = math.exp(calibration.guess[SHARE])
+        self._links.learn(epoch.rows, verdicts, residuals, odds, scene.fault_prior)
+        if moved:
+            point = np.array([*position, calibration.height(self._half[2])])
+            self._delays.learn(
+                epoch.rows, scene, point, residuals, verdicts[GOOD], calibration.sigma
+            )
+        self._guard.review(good, moved and _out_of_reach(solution.centre, epoch.prior))
 
 
-def _llrs(means: Floats, memory: Floats) -> Floats:
-    good = memory * means[0]
-    return np.log((means[2] + DORMANT * good) / (good + means[1]))
+def _out_of_reach(position: Floats, prior: Prior) -> bool:
+    away = position - prior.mean[:HEIGHT]
+    return away.dot(prior.precision[:HEIGHT, :HEIGHT]).dot(away) > 1.5

@@ -1,10 +1,13 @@
 """What an agent remembers of its own links. Nothing that a peer said of an anchor is kept here."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..base import Floats
+from .model import FIT, GLITCH, GOOD, Scene
+from .numerics import kernel
 
 MOST_ODDS = 4.0  # bound on a link's remembered log odds, so that it can always change its state
 FADING = 0.97  # per epoch, of the sums behind `persistence`
@@ -15,9 +18,8 @@ class Links:
     def __init__(self) -> None:
         self._rows: dict[str, int] = {}
         self._table = np.zeros((3, 0))
-        self._changes = 0.0
-        self._squares = 0.0
-        self.epochs = 0
+        self._sums = np.array([0.5, 1.0])  # of good links: squared changes, squared residuals
+        self.persistence = 0.5  # the correlation of a good link's errors in successive epochs
 
     def rows(self, anchors: Sequence[str]) -> np.ndarray:
         """The anchors' indices, for the other methods."""
@@ -26,31 +28,59 @@ class Links:
             self._table = np.pad(self._table, ((0, 0), (0, missing)))
         return np.array(rows, dtype=np.intp)
 
-    @property
-    def persistence(self) -> float:
-        """The correlation between a good link's errors in successive epochs."""
-        return min(max(1.0 - (self._changes + 0.5) / (self._squares + 1.0), 0.0), 0.98)
-
     def memory(self, rows: np.ndarray) -> Floats:
         """The factor by which earlier epochs favour each link's being good.
 
         The log odds fade by 1 - rho per epoch. Evidence that repeats thus adds up to (1 - rho) /
-        rho times itself: as many further independent epochs as there are.
+        rho times itself: as many further independent epochs as there can be.
         """
-        return np.exp(self._table[_ODDS, rows])
+        return np.exp(self._table[_ODDS].take(rows))
 
-    def good(self, rows: np.ndarray) -> Floats:
-        """The probability that each link was good in the last epoch."""
-        return self._table[_GOOD, rows]
+    def were_good(self, rows: np.ndarray) -> np.ndarray:
+        return self._table[_GOOD].take(rows) > 0.5
 
-    def learn(self, rows: np.ndarray, evidence: Floats, residuals: Floats, good: Floats) -> None:
-        """`evidence` is the epoch's log-likelihood ratio for "good"; `residuals` are in sigmas."""
-        odds, before, was_good = self._table[:, rows]
-        residuals = residuals.clip(-4.0, 4.0)
-        both = good * was_good
-        self._changes = FADING * self._changes + both @ (residuals - before) ** 2
-        self._squares = FADING * self._squares + both @ (residuals**2 + before**2)
-        odds = (min(1.0 - self.persistence, 0.8) * (odds + evidence)).clip(-MOST_ODDS, MOST_ODDS)
-        self._table[_ODDS] *= 0.9
-        self._table[_GOOD] *= 0.5
-        self._table[:, rows] = odds, residuals, good
+    def learn(
+        self, rows: np.ndarray, verdicts: Floats, residuals: Floats, odds: float, prior: float
+    ) -> None:
+        """`residuals` are in sigmas; `odds` and `prior` are those of a block and of a fault."""
+        expected = math.log(odds + GLITCH + (1.0 + odds) * prior / (1.001 - prior))
+        self.persistence = _remember(self._table, self._sums, rows, verdicts, residuals, expected)
+
+
+@kernel
+def _remember(
+    table: Floats,
+    sums: Floats,
+    rows: np.ndarray,
+    verdicts: Floats,
+    residuals: Floats,
+    expected: float,
+) -> float:
+    changes, squares = FADING * sums[0], FADING * sums[1]
+    for i in range(len(rows)):
+        now, before = min(max(residuals[i], -4.0), 4.0), table[_RESIDUAL, rows[i]]
+        both = verdicts[GOOD, i] * table[_GOOD, rows[i]]
+        changes += both * (now - before) * (now - before)
+        squares += both * (now * now + before * before)
+        table[_RESIDUAL, rows[i]] = now
+    sums[0], sums[1] = changes, squares
+    persistence = min(max(1.0 - changes / (squares + 1e-9), 0.0), 0.98)
+    for row in range(table.shape[1]):  # links that were not heard fade too
+        table[_ODDS, row] *= 0.9
+        table[_GOOD, row] *= 0.7
+    for i in range(len(rows)):
+        odds = table[_ODDS, rows[i]] + verdicts[FIT, i] + expected
+        table[_ODDS, rows[i]] = min(max((1.0 - persistence) * odds, -MOST_ODDS), MOST_ODDS)
+        table[_GOOD, rows[i]] = verdicts[GOOD, i]
+    return persistence
+
+
+@kernel
+def residuals_at(scene: Scene, x: float, y: float, z: float, offset: float, sigma: float) -> Floats:
+    """Each range's residual at a position, in units of its link's noise."""
+    residuals = np.empty(len(scene.ranges))
+    for i in range(len(residuals)):
+        dx, dy, dz = x - scene.anchors[i, 0], y - scene.anchors[i, 1], z - scene.anchors[i, 2]
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+        residuals[i] = (scene.ranges[i] - distance - offset) / (sigma * scene.noise[i])
+    return residuals

@@ -6,9 +6,7 @@ import numpy as np
 
 from ..base import Floats
 from .model import (
-    BIASED,
     EXCESS,
-    GLITCH,
     HEIGHT,
     NOISE,
     OFFSET,
@@ -19,53 +17,57 @@ from .model import (
     Scene,
     X,
     Y,
+    apart,
+    biased_share,
     densities,
-    height_of,
-    kernel,
     link_terms,
-    prior_density,
+    squash,
     weigh,
 )
+from .numerics import helper, invert, kernel
 
 MOST_PAIRED = 16  # anchors whose circles are intersected
 STEPS = 6  # of reweighted least squares, from each start
 
 
-def find_modes(scene: Scene, prior: Prior, guess: Floats, most: int) -> tuple[Floats, Floats]:
-    """Up to `most` local maxima near the calibration `guess`: their means and precisions."""
+def find_modes(
+    scene: Scene, prior: Prior, guess: Floats, p_faulty: Floats, most: int
+) -> tuple[Floats, Floats]:
+    """The means and covariances of up to `most` maxima near the calibration `guess`.
+
+    One more comes last, which covers wherever the agent can be.
+    """
     preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[:MOST_PAIRED]
-    starts = _crossings(scene, prior, guess, preferred)
-    terms = link_terms(starts, scene)
-    p_faulty = np.full(len(scene.ranges), scene.fault_prior)
-    scores = weigh(terms, prior_density(starts, scene, prior), scene.memory, p_faulty)
-    return _climb_best(starts, scores, scene, prior, most)
+    starts = _crossings(scene, prior.mean, guess, preferred)
+    scores = weigh(*link_terms(starts, scene, prior), scene.memory, p_faulty)
+    means, covariances = np.zeros((most + 1, SIZE)), np.zeros((most + 1, SIZE, SIZE))
+    found = _climb_best(starts, scores, scene, prior, means, covariances)
+    return means[:found], covariances[:found]
 
 
 @kernel
-def _crossings(scene: Scene, prior: Prior, guess: Floats, preferred: np.ndarray) -> Floats:
+def _crossings(scene: Scene, predicted: Floats, guess: Floats, preferred: np.ndarray) -> Floats:
     """The predicted position, then where each two circles cross or come closest."""
     count = len(preferred)
     starts = np.empty((SIZE, 1 + count * (count - 1)))
     for a in range(SIZE):
         for k in range(starts.shape[1]):
-            starts[a, k] = prior.mean[a] if a < HEIGHT else guess[a]
-    z, offset = height_of(guess[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(guess[OFFSET])
+            starts[a, k] = predicted[a] if a < HEIGHT else guess[a]
+    z, offset = squash(guess[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(guess[OFFSET])
     at, k = scene.anchors, 1
     for a in range(count):
         for b in range(a):
             i, j = preferred[a], preferred[b]
-            first = max((scene.ranges[i] - offset) ** 2 - (at[i, 2] - z) ** 2, 0.0)
-            second = max((scene.ranges[j] - offset) ** 2 - (at[j, 2] - z) ** 2, 0.0)
-            dx, dy = at[j, 0] - at[i, 0], at[j, 1] - at[i, 1]
-            if dx * dx + dy * dy < 1e-12:
-                dx = 1e-6
-            apart = math.sqrt(dx * dx + dy * dy)
-            along = (first - second + apart * apart) / (2.0 * apart)
+            first = _level_square(scene.ranges[i] - offset, at[i, 2] - z)
+            second = _level_square(scene.ranges[j] - offset, at[j, 2] - z)
+            dx, dy = at[j, 0] - at[i, 0] + 1e-7, at[j, 1] - at[i, 1]
+            base = math.sqrt(dx * dx + dy * dy)
+            along = (first - second + base * base) / (2.0 * base)
             along = min(max(along, -math.sqrt(first)), math.sqrt(first))
-            across = math.sqrt(max(first - along * along, 0.0))
+            across = math.sqrt(_level_square(math.sqrt(first), along))
             for side in (-across, across):
-                starts[X, k] = at[i, 0] + (along * dx - side * dy) / apart
-                starts[Y, k] = at[i, 1] + (along * dy + side * dx) / apart
+                starts[X, k] = at[i, 0] + (along * dx - side * dy) / base
+                starts[Y, k] = at[i, 1] + (along * dy + side * dx) / base
                 k += 1
     for a in range(HEIGHT):
         for k in range(starts.shape[1]):
@@ -73,99 +75,100 @@ def _crossings(scene: Scene, prior: Prior, guess: Floats, preferred: np.ndarray)
     return starts
 
 
+@helper
+def _level_square(slant: float, rise: float) -> float:
+    return max(slant * slant - rise * rise, 0.0)
+
+
 @kernel
 def _climb_best(
-    starts: Floats, scores: Floats, scene: Scene, prior: Prior, most: int
-) -> tuple[Floats, Floats]:
+    starts: Floats, scores: Floats, scene: Scene, prior: Prior, means: Floats, shapes: Floats
+) -> int:
     """Climbs from the best starts in turn, passing over those that a mode already covers."""
-    means, precisions = np.empty((most, SIZE)), np.empty((most, SIZE, SIZE))
+    work, vectors = np.empty((NOISE + 1, NOISE + 1)), np.empty((2, SIZE))
     found, best = 0, 0.0
-    for _ in range(most + 2):
+    for _ in range(len(means) + 1):
         pick = 0
         for k in range(len(scores)):
             if scores[k] > scores[pick]:
                 pick = k
         best = max(best, scores[pick])
-        if found == most or scores[pick] < 1e-7 * best:
+        if found == len(means) - 1 or scores[pick] < 1e-7 * best:
             break
-        mean, precision = means[found], precisions[found]
+        mean, precision = means[found], shapes[found]
         for a in range(SIZE):
             mean[a] = starts[a, pick]
-        _climb(mean, precision, scene, prior)
+        for _ in range(STEPS):
+            _step(mean, precision, scene, prior, work, vectors)
         for k in range(len(scores)):
-            if k == pick or _apart(starts[X, k], starts[Y, k], mean, precision) < 16.0:
+            if k == pick or apart(starts[X, k], starts[Y, k], mean, precision) < 16.0:
                 scores[k] = -1.0
         new = 1
         for other in range(found):
-            if _apart(mean[X], mean[Y], means[other], precisions[other]) < 4.0:
+            if apart(mean[X], mean[Y], means[other], shapes[other]) < 4.0:
                 new = 0
         found += new
-    return means[:found], precisions[:found]
+    confined = prior.jump == 0.0
+    for a in range(SIZE):
+        means[found, a] = prior.mean[a] if confined or a >= HEIGHT else 0.0
+        for b in range(SIZE):
+            shapes[found, a, b] = prior.precision[a, b] if confined or a >= HEIGHT else 0.0
+        if a < HEIGHT:
+            shapes[found, a, a] += 3.0 / (scene.half[a] * scene.half[a])
+    for j in range(found + 1):
+        invert(shapes[j])
+    return found + 1
 
 
-@kernel
-def _apart(x: float, y: float, mean: Floats, precision: Floats) -> float:
-    dx, dy = x - mean[X], y - mean[Y]
-    return precision[X, X] * dx * dx + 2.0 * precision[X, Y] * dx * dy + precision[Y, Y] * dy * dy
-
-
-@kernel
-def _climb(point: Floats, precision: Floats, scene: Scene, prior: Prior) -> None:
+@helper
+def _step(
+    point: Floats, precision: Floats, scene: Scene, prior: Prior, work: Floats, vectors: Floats
+) -> None:
     """Moves `point` uphill in position, offset and noise, and fills in the `precision` there.
 
-    Each step weighs a range by its probability of being good, then takes one Gauss-Newton step.
+    It is a Gauss-Newton step in which each range weighs as much as it is likely to be good.
     """
-    gradient, slope, p = np.empty(SIZE), np.empty(NOISE), scene.fault_prior
-    for _ in range(STEPS):
-        for a in range(SIZE):
-            gradient[a] = 0.0
-            for b in range(SIZE):
-                precision[a, b] = prior.precision[a, b] if min(a, b) >= HEIGHT else 0.0
-                gradient[a] += precision[a, b] * (prior.mean[b] - point[b])
-        precision[X, X] = precision[Y, Y] = 16.0 / scene.length**2  # for unseen directions
-        z, offset = height_of(point[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(point[OFFSET])
-        share, excess = 1.0 / (1.0 + math.exp(-point[SHARE])), 1.0 + math.exp(point[EXCESS])
-        for i in range(len(scene.ranges)):
-            dx, dy = point[X] - scene.anchors[i, 0], point[Y] - scene.anchors[i, 1]
-            dz = z - scene.anchors[i, 2]
-            distance = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
-            residual = scene.ranges[i] - distance - offset
-            sigma = math.exp(point[NOISE]) * scene.noise[i]
-            good, long, wild = densities(
-                residual, sigma, sigma * excess, scene.length, scene.max_range
-            )
-            good *= (1.0 - p) * (1.0 - share) * scene.memory[i]
-            long *= (1.0 - p) * share + p * BIASED
-            total = good + long + (GLITCH + p * (1.0 - BIASED)) * wild
-            weight = (good + (long if residual < sigma else 0.0)) / (total * sigma * sigma)
-            slope[X], slope[Y] = dx / distance, dy / distance
-            slope[HEIGHT] = dz / distance * scene.half[2] / (1.0 + point[HEIGHT] ** 2) ** 1.5
-            slope[OFFSET] = OFFSET_UNIT * math.cosh(point[OFFSET])
-            for a in range(NOISE):
-                gradient[a] += weight * residual * slope[a]
-                for b in range(NOISE):
-                    precision[a, b] += weight * slope[a] * slope[b]
-            # The fit hides part of the noise; 0.7 stands for the degrees of freedom left.
-            gradient[NOISE] += good / total * ((residual / sigma) ** 2 - 0.7)
-            precision[NOISE, NOISE] += good / total
-        _solve(precision, gradient, NOISE + 1)
-        for a in range(NOISE + 1):
-            if a < HEIGHT:
-                point[a] = min(max(point[a] + gradient[a], -scene.half[a]), scene.half[a])
-            else:
-                point[a] += min(max(0.7 * gradient[a], -0.7), 0.7)
-
-
-@kernel
-def _solve(matrix: Floats, vector: Floats, size: int) -> None:
-    """Solves the leading positive definite system in place; LAPACK costs seconds to compile."""
-    work = matrix.copy()
-    for a in range(size):
-        for b in range(size):
-            if b != a:
-                factor = work[b, a] / work[a, a]
-                vector[b] -= factor * vector[a]
-                for c in range(size):
-                    work[b, c] -= factor * work[a, c]
-    for a in range(size):
-        vector[a] /= work[a, a]
+    gradient, slope, p = vectors[0], vectors[1], scene.fault_prior
+    for a in range(SIZE):
+        gradient[a] = 0.0
+        for b in range(SIZE):
+            precision[a, b] = prior.precision[a, b] if a >= HEIGHT else 0.0
+            gradient[a] += precision[a, b] * (prior.mean[b] - point[b])
+    z, offset = squash(point[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(point[OFFSET])
+    odds, excess = math.exp(point[SHARE]), 1.0 + math.exp(point[EXCESS])
+    common, stretch = math.exp(point[NOISE]), 1.0 + point[HEIGHT] * point[HEIGHT]
+    # A direction that no range constrains keeps a width of its own.
+    precision[X, X] = precision[Y, Y] = 16.0 / (scene.length * scene.length) + 1e-6 / common**2.0
+    slope[OFFSET] = OFFSET_UNIT * math.cosh(point[OFFSET])
+    for i in range(len(scene.ranges)):
+        dx, dy = point[X] - scene.anchors[i, 0], point[Y] - scene.anchors[i, 1]
+        dz, sigma = z - scene.anchors[i, 2], common * scene.noise[i]
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
+        t = (scene.ranges[i] - distance - offset) / sigma
+        good, blocked, faulty = densities(
+            t, sigma, excess, odds, scene.length, 1.0 / scene.max_range, biased_share(p)
+        )
+        good *= (1.0 - p) * scene.memory[i]
+        total = good + (1.0 - p) * blocked + p * faulty
+        weight = (good + ((1.0 - p) * blocked if abs(t + 1.0) < 2.0 else 0.0)) / total
+        slope[X], slope[Y] = dx / distance, dy / distance
+        slope[HEIGHT] = dz / distance * scene.half[2] / (stretch * math.sqrt(stretch))
+        for a in range(NOISE):
+            gradient[a] += weight * t * slope[a] / sigma
+            for b in range(NOISE):
+                precision[a, b] += weight * slope[a] * slope[b] / (sigma * sigma)
+        # The fit hides part of the noise; 0.7 stands for the degrees of freedom left.
+        gradient[NOISE] += good / total * (t * t - 0.7)
+        precision[NOISE, NOISE] += good / total
+    for a in range(NOISE + 1):
+        for b in range(NOISE + 1):
+            work[a, b] = precision[a, b]
+    invert(work)
+    for a in range(NOISE + 1):
+        change = 0.0
+        for b in range(NOISE + 1):
+            change += work[a, b] * gradient[b]
+        if a < HEIGHT:
+            point[a] = min(max(point[a] + change, -scene.half[a]), scene.half[a])
+        else:
+            point[a] += min(max(0.7 * change, -0.7), 0.7)

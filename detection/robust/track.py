@@ -12,109 +12,114 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats
-from .model import kernel
+from .numerics import helper, kernel
 
 ACCELERATIONS = np.array([0.0, *np.logspace(-4, 3, 9)])  # spectral densities, m^2/s^3
-LONGEST_AVERAGE = 12.0  # epochs, at rest
-FADING = 0.9  # of the filters' scores, per epoch
+LONGEST_AVERAGE = 10.0  # epochs, at rest
+FADING = 0.92  # of the filters' scores, per epoch
 GATE = 22.0  # squared Mahalanobis distance at which a filter starts afresh
-REST_BONUS = 0.35  # added to the resting filter's score per epoch: the simplest account wins ties
+REST_BONUS = 0.2  # added to the resting filter's score per epoch: the simplest account wins ties
+_STATE, _SCORE = 4, 5
 
 
 class Track(NamedTuple):
-    states: Floats  # (filters, 4): x, y and their rates
-    covariances: Floats  # (filters, 4, 4)
-    scores: Floats  # (filters,): faded log-likelihoods
+    """Per filter: four rows of covariance over x, y and their rates, the state, and the score."""
+
+    filters: Floats  # (filters, 6, 4)
+    position: Floats  # (2,): over all filters
+    covariance: Floats  # (2, 2)
 
 
-def start_track(position: Floats, covariance: Floats) -> Track:
-    count = len(ACCELERATIONS)
-    track = Track(np.zeros((count, 4)), np.zeros((count, 4, 4)), np.zeros(count))
-    for j in range(count):
-        _restart(track, j, position, covariance)
-    return track
-
-
-@kernel
-def _restart(track: Track, j: int, position: Floats, covariance: Floats) -> None:
-    track.states[j], track.covariances[j] = 0.0, 0.0
-    for a in range(2):
-        track.states[j, a] = position[a]
-        track.covariances[j, a + 2, a + 2] = math.sqrt(10.0 * ACCELERATIONS[j])
-        for b in range(2):
-            track.covariances[j, a, b] = covariance[a, b]
-
-
-@kernel
 def predict(track: Track, elapsed: float) -> Track:
-    states, covariances = track.states.copy(), track.covariances.copy()
-    for j in range(len(states)):
-        p, q = covariances[j], ACCELERATIONS[j]
+    filters = track.filters.copy()
+    _predict(filters, elapsed)
+    return Track(filters, *_blend(filters))
+
+
+def update(track: Track | None, position: Floats, noise: Floats) -> Track:
+    """The track after a fix whose new error has the covariance `noise`."""
+    filters = np.zeros((len(ACCELERATIONS), 6, 4)) if track is None else track.filters.copy()
+    _update(filters, position, noise, track is None)
+    return Track(filters, *_blend(filters))
+
+
+@kernel
+def _predict(filters: Floats, elapsed: float) -> None:
+    for j in range(len(filters)):
+        p, q = filters[j], ACCELERATIONS[j] * elapsed
         for a in range(2):
-            states[j, a] += elapsed * states[j, a + 2]
+            for b in range(_STATE + 1):
+                p[b, a] += elapsed * p[b, a + 2]
+        for a in range(2):
             for b in range(4):
                 p[a, b] += elapsed * p[a + 2, b]
-        for a in range(2):
-            for b in range(4):
-                p[b, a] += elapsed * p[b, a + 2]
-            p[a, a] += q * elapsed**3 / 3.0
-            p[a, a + 2] += q * elapsed**2 / 2.0
-            p[a + 2, a] += q * elapsed**2 / 2.0
-            p[a + 2, a + 2] += q * elapsed
-    return Track(states, covariances, track.scores)
+            p[a, a] += q * elapsed * elapsed / 3.0
+            p[a, a + 2] += q * elapsed / 2.0
+            p[a + 2, a] += q * elapsed / 2.0
+            p[a + 2, a + 2] += q
 
 
 @kernel
-def update(track: Track, position: Floats, noise: Floats) -> Track:
-    """The track after a fix whose new error has the covariance `noise`."""
-    after = Track(track.states.copy(), track.covariances.copy(), track.scores.copy())
-    gain = np.empty((4, 2))
-    floor = -0.5 * (GATE + math.log(noise[0, 0] * noise[1, 1] - noise[0, 1] ** 2))
-    for j in range(len(track.states)):
-        p = track.covariances[j]
+def _update(filters: Floats, position: Floats, noise: Floats, first: bool) -> None:
+    work = np.empty((4, 4))  # the gain, and the covariance with the position
+    floor = -0.5 * (GATE + math.log(noise[0, 0] * noise[1, 1] - noise[0, 1] * noise[0, 1]))
+    for j in range(len(filters)):
+        p = filters[j]
         xx, xy, yy = p[0, 0] + noise[0, 0], p[0, 1] + noise[0, 1], p[1, 1] + noise[1, 1]
         determinant = max(xx * yy - xy * xy, 1e-12 * xx * yy)
-        dx, dy = position[0] - track.states[j, 0], position[1] - track.states[j, 1]
+        dx, dy = position[0] - p[_STATE, 0], position[1] - p[_STATE, 1]
         surprise = (yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy) / determinant
         score = max(-0.5 * (surprise + math.log(determinant)), floor)
-        after.scores[j] = FADING * track.scores[j] + score + (REST_BONUS if j == 0 else 0.0)
-        if surprise > GATE:
-            _restart(after, j, position, noise)
+        p[_SCORE, 0] = FADING * p[_SCORE, 0] + score + (REST_BONUS if j == 0 else 0.0)
+        if first or surprise > GATE:
+            _restart(p, position, noise, math.sqrt(10.0 * ACCELERATIONS[j]))
             continue
         for a in range(4):
-            gain[a, 0] = (p[a, 0] * yy - p[a, 1] * xy) / determinant
-            gain[a, 1] = (p[a, 1] * xx - p[a, 0] * xy) / determinant
-        if j == 0 and gain[0, 0] + gain[1, 1] < 2.0 / LONGEST_AVERAGE:
-            gain[0, 0] = gain[1, 1] = 1.0 / LONGEST_AVERAGE
-            gain[0, 1] = gain[1, 0] = 0.0
+            work[a, 0] = (p[a, 0] * yy - p[a, 1] * xy) / determinant
+            work[a, 1] = (p[a, 1] * xx - p[a, 0] * xy) / determinant
+            work[a, 2], work[a, 3] = p[a, 0], p[a, 1]
+        if j == 0 and work[0, 0] + work[1, 1] < 2.0 / LONGEST_AVERAGE:
+            work[0, 0] = work[1, 1] = 1.0 / LONGEST_AVERAGE
+            work[0, 1] = work[1, 0] = 0.0
         for a in range(4):
-            after.states[j, a] += gain[a, 0] * dx + gain[a, 1] * dy
-            for b in range(4):  # P - KHP - (KHP)' + KSK', which holds for any gain
-                after.covariances[j, a, b] += (
-                    gain[a, 0] * (xx * gain[b, 0] + xy * gain[b, 1] - p[0, b])
-                    + gain[a, 1] * (xy * gain[b, 0] + yy * gain[b, 1] - p[1, b])
-                    - gain[b, 0] * p[0, a]
-                    - gain[b, 1] * p[1, a]
+            p[_STATE, a] += work[a, 0] * dx + work[a, 1] * dy
+            for b in range(a + 1):  # P - KHP - (KHP)' + KSK', which holds for any gain
+                p[a, b] += (
+                    work[a, 0] * (xx * work[b, 0] + xy * work[b, 1] - work[b, 2])
+                    + work[a, 1] * (xy * work[b, 0] + yy * work[b, 1] - work[b, 3])
+                    - work[b, 0] * work[a, 2]
+                    - work[b, 1] * work[a, 3]
                 )
-    return after
+                p[b, a] = p[a, b]
+
+
+@helper
+def _restart(p: Floats, position: Floats, noise: Floats, speed_variance: float) -> None:
+    for a in range(4):
+        p[_STATE, a] = position[a] if a < 2 else 0.0
+        for b in range(4):
+            p[a, b] = noise[a, b] if max(a, b) < 2 else 0.0
+    p[2, 2] = p[3, 3] = speed_variance
 
 
 @kernel
-def blend(track: Track) -> tuple[Floats, Floats]:
-    """The position and its covariance, over all filters."""
-    weights, best, total = np.empty(len(track.scores)), track.scores[0], 0.0
-    for score in track.scores:
-        best = max(best, score)
-    for j in range(len(weights)):
-        weights[j] = math.exp(track.scores[j] - best)
+def _blend(filters: Floats) -> tuple[Floats, Floats]:
+    weights, best, total = np.empty(len(filters)), filters[0, _SCORE, 0], 0.0
+    for j in range(len(filters)):
+        best = max(best, filters[j, _SCORE, 0])
+    for j in range(len(filters)):
+        weights[j] = math.exp(filters[j, _SCORE, 0] - best)
         total += weights[j]
-    position, covariance = np.zeros(2), np.zeros((2, 2))
-    for j in range(len(weights)):
-        for a in range(2):
-            position[a] += weights[j] / total * track.states[j, a]
-    for j in range(len(weights)):
-        for a in range(2):
-            for b in range(2):
-                apart = (track.states[j, a] - position[a]) * (track.states[j, b] - position[b])
-                covariance[a, b] += weights[j] / total * (track.covariances[j, a, b] + apart)
+    position, covariance = np.empty(2), np.empty((2, 2))
+    for a in range(2):
+        position[a] = 0.0
+        for j in range(len(filters)):
+            position[a] += weights[j] / total * filters[j, _STATE, a]
+        for b in range(a + 1):
+            entry = 0.0
+            for j in range(len(filters)):
+                p = filters[j]
+                spread = (p[_STATE, a] - position[a]) * (p[_STATE, b] - position[b])
+                entry += weights[j] / total * (p[a, b] + spread)
+            covariance[a, b] = covariance[b, a] = entry
     return position, covariance

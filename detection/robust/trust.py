@@ -11,19 +11,20 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ..base import Floats, Llrs
+from .numerics import kernel
 
-GOODWILL = 2.0  # log odds that an unknown peer is honest
+GOODWILL = 2.5  # log odds that an unknown peer is honest
 CREDIT = 0.25  # of agreement, beside 1 for disagreement
 FADING = 0.7  # of a peer's record, per epoch
 MOST_CLAIMED = 30.0
+MOST_SAID = 12.0  # by all peers together, of one anchor
 
 
 class Hearing(NamedTuple):
-    say: Floats  # (n,): the peers' summed LLRs, bounded and weighed
-    records: dict[str, float]  # each peer's log Bayes factor, earlier epochs included
+    p_faulty: Floats  # (n,): from the prior and the peers
+    records: dict[str, float]  # each peer's log Bayes factor, averaged over recent epochs
     distrusted: tuple[str, ...]
 
 
@@ -36,20 +37,39 @@ def hear(
     bound: float,
 ) -> Hearing:
     """Weighs `peers` against the `own` LLRs; none can move an anchor by more than `bound`."""
-    if not peers:
-        return Hearing(np.zeros(len(anchors)), {}, ())
     names = sorted(peers)
-    claims = np.array([[peers[name].get(anchor, 0.0) for anchor in anchors] for name in names])
-    claims = np.where(np.isnan(claims), 0.0, claims).clip(-MOST_CLAIMED, MOST_CLAIMED)
-    p = min(max(prior, 0.01), 0.99)
-    q, lift = expit(own + math.log(p / (1.0 - p))), np.expm1(claims)
-    agreement = np.log((1.0 + q * lift) / (1.0 + p * lift))
-    now = np.minimum(agreement, CREDIT * agreement).sum(axis=1)
-    before = np.array([records.get(name, score) for name, score in zip(names, now, strict=True)])
-    record = FADING * before + (1.0 - FADING) * now
-    weights = expit(GOODWILL + record + np.minimum(now, record))
-    return Hearing(
-        weights @ claims.clip(-bound, bound),
-        dict(zip(names, record.tolist(), strict=True)),
-        tuple(name for name, weight in zip(names, weights, strict=True) if weight < 0.5),
+    claims = np.array([peers[name].get(anchor, 0.0) for name in names for anchor in anchors], float)
+    claims[np.isnan(claims)] = 0.0
+    known = np.array([(name in records, records.get(name, 0.0)) for name in names], float)
+    p_faulty, judged = _combine(
+        claims.reshape(-1, len(anchors)), own, prior, known.reshape(-1, 2), bound
     )
+    weights, scores = judged.tolist()
+    distrusted = tuple(name for name, weight in zip(names, weights, strict=True) if weight < 0.5)
+    return Hearing(p_faulty, dict(zip(names, scores, strict=True)), distrusted)
+
+
+@kernel
+def _combine(
+    claims: Floats, own: Floats, prior: float, known: Floats, bound: float
+) -> tuple[Floats, Floats]:
+    """The anchors' fault probabilities, and each peer's weight and new record."""
+    p, judged = min(max(prior, 0.01), 0.99), np.empty((2, len(claims)))
+    for j in range(len(claims)):
+        now = 0.0
+        for i in range(len(own)):
+            q = p / (p + (1.0 - p) * math.exp(-own[i]))
+            lift = math.exp(min(max(claims[j, i], -MOST_CLAIMED), MOST_CLAIMED))
+            agreement = math.log((q * lift + 1.0 - q) / (p * lift + 1.0 - p))
+            now += min(agreement, CREDIT * agreement)
+        record = FADING * known[j, 1] + (1.0 - FADING) * now if known[j, 0] else now
+        odds = max(GOODWILL + record + min(now, record), -100.0)
+        judged[0, j], judged[1, j] = 1.0 / (1.0 + math.exp(-odds)), record
+    p_faulty = np.empty(len(own))
+    for i in range(len(own)):
+        say = 0.0
+        for j in range(len(claims)):
+            say += judged[0, j] * min(max(claims[j, i], -bound), bound)
+        lift = prior * math.exp(min(max(say, -MOST_SAID), MOST_SAID))
+        p_faulty[i] = lift / (lift + (1.0 - prior))
+    return p_faulty, judged

@@ -1,0 +1,75 @@
+"""Compiling, and small matrices. LAPACK's call overhead exceeds the work at these sizes."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+
+from ..base import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums over hypotheses vectorize only if they may be reordered.
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function, and caches it on disk if any cache folder is writable."""
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compiles a function that only kernels call, and that allocates nothing."""
+    return cast(Function, njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+@helper
+def invert(matrix: Floats) -> None:
+    """Inverts a positive definite matrix in place (Gauss-Jordan)."""
+    for a in range(len(matrix)):
+        pivot = 1.0 / matrix[a, a]
+        matrix[a, a] = 1.0
+        for c in range(len(matrix)):
+            matrix[a, c] *= pivot
+        for b in range(len(matrix)):
+            if b != a:
+                factor = matrix[b, a]
+                matrix[b, a] = 0.0
+                for c in range(len(matrix)):
+                    matrix[b, c] -= factor * matrix[a, c]
+
+
+@helper
+def cholesky(matrix: Floats, lower: Floats) -> None:
+    """Fills in the lower factor, with pivots kept positive where rounding would lose them."""
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            rest = matrix[a, b]
+            for c in range(b):
+                rest -= lower[a, c] * lower[b, c]
+            if a == b:
+                lower[a, a] = math.sqrt(max(rest, 1e-9 * abs(matrix[a, a])))
+            else:
+                lower[a, b] = rest / lower[b, b]
+
+
+@kernel
+def moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of the columns of `points`, under weights that sum to one."""
+    mean, covariance = np.empty(len(points)), np.empty((len(points), len(points)))
+    for a in range(len(points)):
+        total = 0.0
+        for k in range(len(weights)):
+            total += weights[k] * points[a, k]
+        mean[a] = total
+        for b in range(a + 1):
+            at_a, at_b, total = mean[a], mean[b], 0.0
+            for k in range(len(weights)):
+                total += weights[k] * (points[a, k] - at_a) * (points[b, k] - at_b)
+            covariance[a, b] = covariance[b, a] = total
+    return mean, covariance

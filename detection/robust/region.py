@@ -1,0 +1,69 @@
+"""From weighted hypotheses to one position and its 95% region."""
+
+import math
+
+import numpy as np
+
+from ..base import Floats
+from .model import HEIGHT, OFFSET, X, Y
+from .numerics import helper, kernel
+
+CHI_SQUARE_95, CHI_SQUARE_50 = 5.991, 1.386  # two degrees of freedom
+
+
+@kernel
+def summarize(
+    points: Floats, weights: Floats, mean: Floats, covariance: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """The centre, its region, the region's part that is due to the calibration, and the tails.
+
+    The centre is the spatial median, which has the least expected error. The region's covariance
+    is the second moment about it, scaled to hold 95% of the weight. The tails are the region's size
+    over the size that the central half of the weight implies: 1 for a Gaussian, and large when
+    distant positions fit too.
+    """
+    cx, cy, soft = mean[X], mean[Y], 0.3 * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9
+    for _ in range(8):  # Weiszfeld's iteration, softened so that no one hypothesis captures it
+        sx = sy = spread = 0.0
+        total = 1e-300
+        for k in range(len(weights)):
+            dx, dy = points[X, k] - cx, points[Y, k] - cy
+            distance = math.sqrt(dx * dx + dy * dy)
+            pull = weights[k] / (distance + soft)
+            sx, sy, total = sx + pull * dx, sy + pull * dy, total + pull
+            spread += pull * distance
+        cx, cy, soft = cx + sx / total, cy + sy / total, 0.3 * spread / total + 1e-9
+    dx, dy = mean[X] - cx, mean[Y] - cy
+    least = 1e-4 * (covariance[X, X] + covariance[Y, Y]) + 1e-10
+    xx, yy = covariance[X, X] + dx * dx + least, covariance[Y, Y] + dy * dy + least
+    xy, squares = covariance[X, Y] + dx * dy, np.empty(len(weights))
+    for k in range(len(weights)):
+        dx, dy = points[X, k] - cx, points[Y, k] - cy
+        squares[k] = (yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
+    scale = _quantile(squares, weights, 0.95) / CHI_SQUARE_95
+    centre, region, shared = np.empty(2), np.empty((2, 2)), np.empty((2, 2))
+    centre[0], centre[1] = cx, cy
+    region[0, 0], region[1, 1] = scale * xx, scale * yy
+    region[0, 1] = region[1, 0] = scale * xy
+    hh, oo = 1.001 * covariance[HEIGHT, HEIGHT] + 1e-12, 1.001 * covariance[OFFSET, OFFSET] + 1e-12
+    ho = covariance[HEIGHT, OFFSET]
+    for a in range(2):  # what regression on the height and the offset explains
+        on_height = (oo * covariance[a, HEIGHT] - ho * covariance[a, OFFSET]) / (hh * oo - ho * ho)
+        on_offset = (hh * covariance[a, OFFSET] - ho * covariance[a, HEIGHT]) / (hh * oo - ho * ho)
+        for b in range(2):
+            explained = on_height * covariance[b, HEIGHT] + on_offset * covariance[b, OFFSET]
+            shared[a, b] = scale * explained
+    tails = math.sqrt(scale * CHI_SQUARE_50 / _quantile(squares, weights, 0.5))
+    return centre, region, shared, tails
+
+
+@helper
+def _quantile(values: Floats, weights: Floats, share: float) -> float:
+    """By bisection; these values have a mean of 2, so 40 bounds their 95% point."""
+    low, high = 1e-6, 40.0
+    for _ in range(12):
+        middle, below = math.sqrt(low * high), 0.0
+        for k in range(len(values)):
+            below += weights[k] if values[k] < middle else 0.0
+        low, high = (middle, high) if below < share else (low, middle)
+    return high
