@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 from matplotlib.lines import Line2D
 
-from .page import COLOURS, line_style, new_figure
+from .page import COLOURS, line_style
 from .report_data import MOST_NAMED, Delivery, RunData
-from .report_plots import Plot, short
+from .report_plots import Plot, framed, short
 
-_MOST_ARROWS = 36
+_MOST_ARROWS = 24
 _GREY = COLOURS[7]
 
 
@@ -47,7 +47,7 @@ def sequence_plot(data: RunData) -> Plot | None:
     replies = {d.receiver: d.sent for d in ranging if d.kind != "poll"}
     ranging = [d for d in ranging if d.kind != "poll" or d.sent <= replies.get(d.sender, d.sent)]
     lanes = {agent: lane for lane, agent in enumerate(agents, 1)}  # lane 0 is the anchors'
-    figure = new_figure(8, 5.5 if llrs else 3)
+    figure = framed(5.5 if llrs else 3, right=0.4, top=0.35, bottom=0.5)
     axes = figure.subplots()
     delays = [d.actual - d.sent for d in llrs if d.actual is not None]
     usual = float(np.median(delays)) if delays else 0.0
@@ -62,12 +62,11 @@ def sequence_plot(data: RunData) -> Plot | None:
             times += [sent, lost[1]]
         else:
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-            tip = axes.annotate("", (x1, delivery.actual * 1e3), (x0, sent), arrowprops=arrow)
-            tip.set_in_layout(False)
+            axes.annotate("", (x1, delivery.actual * 1e3), (x0, sent), arrowprops=arrow)
             times += [sent, delivery.actual * 1e3]
     margin = 0.04 * (max(times) - min(times)) or 1.0
     axes.set(xlim=(-0.3, len(agents) + 0.3), ylim=(max(times) + margin, min(times) - margin))
-    axes.set_xticks(range(len(agents) + 1), ["anchors", *map(short, agents)])
+    axes.set_xticks(range(len(agents) + 1), ["anchors", *map(short, agents)], size=9)
     axes.xaxis.tick_top()
     axes.grid(axis="x", color="#444444")
     axes.set_ylabel("time (ms)")
@@ -76,7 +75,7 @@ def sequence_plot(data: RunData) -> Plot | None:
         "lost": Line2D([], [], color=COLOURS[0], linestyle="--", marker="x"),
         "ranging": Line2D([], [], color="#aaaaaa"),
     }
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=3, fontsize=9)
+    figure.legend(legend.values(), legend, loc="lower center", ncols=3, fontsize=9)
     among = f" among {len(agents)} of the {len(data.start.agents):,} agents" * (not data.named)
     caption = f"Every one of the first LLR messages{among}." if llrs else "No LLRs were delivered."
     return (
@@ -88,8 +87,8 @@ def sequence_plot(data: RunData) -> Plot | None:
 def latency_plot(data: RunData) -> Plot | None:
     if not data.timed.items:
         return None
-    figure = new_figure(8, 3.4)
-    against, over_time = figure.subplots(1, 2, width_ratios=(2, 3))
+    figure = framed(3.4, top=0.45)
+    against, over_time = figure.subplots(1, 2, width_ratios=(2, 3), gridspec_kw={"wspace": 0.3})
     for index, name in enumerate(("ranging", "LLRs")):
         times = [d[3:] for d in data.timed.items if (d.kind == "llr") == (name == "LLRs")]
         if times:
@@ -104,7 +103,7 @@ def latency_plot(data: RunData) -> Plot | None:
     latest = 1.08 * max(over_time.dataLim.y1, 1.0)
     over_time.set(xlabel="time (s)", ylabel="lateness (ms)")
     over_time.set_ylim(min(-0.03 * latest, 1.08 * over_time.dataLim.y0), latest)
-    figure.legend(loc="outside upper center", ncols=3, fontsize=9)
+    figure.legend(loc="upper center", ncols=3, fontsize=9)
     caption = f"A sample of {len(data.timed.items):,} deliveries, denser early in the run."
     if data.start.broker is None:
         caption += " In virtual time every message arrives exactly when it is scheduled."

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from .page import COLOURS, label, line_style, new_figure
+from .page import COLOURS, label, line_style
 from .report_data import ALL, MOST_DOTS, STEPS, RunData
 from .verdicts import FLAGGED
 
@@ -16,6 +16,7 @@ Plot = tuple[Figure, str]
 _BELIEF, _FAULT, _GREY = COLOURS[0], COLOURS[1], COLOURS[7]
 _MOST_LANES = 24
 _MOST_LABELS = 40
+_WIDTH, _LEGEND = 8.0, 1.9  # inches
 _LANE = 0.75  # of the distance between lanes
 
 
@@ -23,9 +24,18 @@ def short(name: str) -> str:
     return label(name if len(name) <= 16 else f"{name[:6]}..{name[-8:]}")
 
 
+def framed(
+    height: float, *, left: float = 0.8, right: float = 0.2, top: float = 0.15, bottom: float = 0.55
+) -> Figure:
+    """With fixed margins, in inches: that draws in a third of the time of an automatic layout."""
+    figure = Figure(figsize=(_WIDTH, height))
+    figure.subplots_adjust(left / _WIDTH, bottom / height, 1 - right / _WIDTH, 1 - top / height)
+    return figure
+
+
 def map_plot(data: RunData) -> Plot:
     start = data.start
-    figure = new_figure(8, 5.5)
+    figure = framed(5.5, left=0.9, right=_LEGEND)
     axes = figure.subplots()
     few = len(start.anchors) + len(start.agents) <= _MOST_LABELS
     size = 8 if few else 3.5
@@ -48,7 +58,7 @@ def map_plot(data: RunData) -> Plot:
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(style="plain", useOffset=False)
     if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside right upper", fontsize=9)
+        figure.legend(loc="upper right", fontsize=9)
     if data.snapshot:
         return figure, "The anchors, and each agent's last estimate."
     thinned = f" {MOST_DOTS:,} of {data.fixes.seen:,} are drawn." * (data.fixes.seen > MOST_DOTS)
@@ -110,7 +120,9 @@ def belief_plot(data: RunData) -> Plot | None:
     if not any(np.isfinite(series).any() for series in data.beliefs.values()):
         return None
     anchors = _notable(data)
-    figure = new_figure(8, 1.1 + max(0.33 * len(anchors), 1))
+    names = [short(anchor) for anchor in anchors]
+    left = max(0.8, 0.2 + 0.11 * max(map(len, names)))
+    figure = framed(1.1 + max(0.33 * len(anchors), 1), left=left, top=0.45)
     axes = figure.subplots()
     floors = -np.arange(len(anchors), dtype=float)
     axes.hlines(
@@ -121,7 +133,7 @@ def belief_plot(data: RunData) -> Plot | None:
             if bars := [(onset, end - onset) for onset, end in spans.get(anchor, ())]:
                 axes.broken_barh(bars, (floor, _LANE), color=colour, alpha=0.25, linewidth=0)
         _steps(axes, data, floor + _LANE * data.beliefs[anchor], _BELIEF)
-    axes.set_yticks(floors + _LANE / 2, [short(anchor) for anchor in anchors])
+    axes.set_yticks(floors + _LANE / 2, names)
     axes.set(xlabel="time (s)", xlim=(0, data.end), ylim=(floors[-1] - 0.2, 0.95))
     legend = {
         "P(faulty), mean": Line2D([], [], color=_BELIEF),
@@ -130,7 +142,7 @@ def belief_plot(data: RunData) -> Plot | None:
     }
     if data.blocked:
         legend["blocked links"] = Patch(color=_GREY, alpha=0.25, linewidth=0)
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=4, fontsize=9)
+    figure.legend(legend.values(), legend, loc="upper center", ncols=4, fontsize=9)
     caption = (
         "P(faulty) over the honest agents that hear each anchor. A lane runs from 0 to 1, "
         "and its dotted line is 0.5."
@@ -146,7 +158,7 @@ def belief_plot(data: RunData) -> Plot | None:
 def error_plot(data: RunData) -> Plot | None:
     if not any(np.isfinite(series).any() for series in data.errors.values()):
         return None
-    figure = new_figure(8, 3.2)
+    figure = framed(3.2, right=_LEGEND)
     axes = figure.subplots()
     for index, (name, series) in enumerate(data.errors.items()):
         title = short(name) + " (lies)" * (name in data.faults) if data.named else "mean"
@@ -166,5 +178,5 @@ def error_plot(data: RunData) -> Plot | None:
         axes.yaxis.set_major_formatter("{x:g}")
         caption += f" The axis is logarithmic above {knee:g} m."
     axes.set(xlabel="time (s)", ylabel="error (m)", xlim=(0, data.end), ylim=(0, None))
-    figure.legend(loc="outside right upper", fontsize=9)
+    figure.legend(loc="upper right", fontsize=9)
     return figure, caption

@@ -64,7 +64,8 @@ class Plots:
                     shift = 0 if self._numbers else (index - (len(lines) - 1) / 2) * 0.06
                     _draw(axes, measure.column, points, shift, _short(name), index)
                 axes.grid(alpha=0.3)
-            top = row[0].get_ylim()[1]
+            top = 1.05 * max(axes.dataLim.y1 for axes in row)
+            top = top if top > 0 else 1.0
             row[0].set(ylabel=measure.title, ylim=(-0.03 * top, top))
             if measure.column.endswith("_share"):
                 row[0].yaxis.set_major_formatter(PercentFormatter(1))
@@ -75,6 +76,9 @@ class Plots:
             handles, names = rows[0, 0].get_legend_handles_labels()
             title = _short(self._line_key, 60)
             figure.legend(handles, names, title=title, loc="outside upper center", ncols=4)
+        if engine := figure.get_layout_engine():  # once, not again for each file format
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         return figure
 
     def _label_axis(self, axes: Axes) -> None:

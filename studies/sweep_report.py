@@ -129,10 +129,10 @@ def _table(grid: Grid, results: Sequence[PointResult]) -> tuple[list[str], list[
         row = dict(zip(grid.values, result.point, strict=True))
         if _known(results, "not_converged_share"):
             unsettled = counts["not_converged"]
-            row["median convergence (s)"] = _shown(figures["convergence_median_s"])
+            row["median convergence (s)"] = _shown(figures["convergence_median_s"], 4)
             row["not converged"] = "-" if unsettled is None else f"{unsettled}/{counts['trials']}"
         if _known(results, "missed_share"):
-            row["median detection (s)"] = _shown(figures["detection_median_s"])
+            row["median detection (s)"] = _shown(figures["detection_median_s"], 4)
             row["missed"] = f"{counts['faults_missed']}/{counts['faults']}"
         row["mean error (m)"] = _shown(figures["error_mean_m"])
         row["LLR messages"] = _shown(figures["llr_messages"])
@@ -140,9 +140,9 @@ def _table(grid: Grid, results: Sequence[PointResult]) -> tuple[list[str], list[
     return list(rows[0]), [list(row.values()) for row in rows]
 
 
-def _shown(interval: Interval) -> str:
+def _shown(interval: Interval, digits: int = 3) -> str:
     value, low, high = (
-        "?" if x is None else f"{x:.0f}" if x >= 100 else f"{x:.3g}" for x in interval
+        "?" if x is None else f"{x:.0f}" if x >= 100 else f"{x:.{digits}g}" for x in interval
     )
     return "-" if interval.value is None else f"{value} [{low}, {high}]"
 
