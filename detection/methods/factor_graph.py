@@ -1,31 +1,22 @@
 """Algorithm 1 of Li, Liu and Wymeersch (2011); with no peers, Ferrara et al.'s exact method."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from ..base import Detector, Fix, Floats, Llrs, MethodError, Observation, Setup
+from ..base import Detector, Fix, Llrs, MethodError, Observation, Setup
 from ..geometry import NO_ANCHORS, Frame, layout_problem, range_sigmas
-from ..posterior.model import Posterior, Problem
+from ..posterior.fast import fast_posterior
+from ..posterior.grid import grid_posterior
+from ..posterior.inputs import centre_and_check
+from ..posterior.model import Problem
 
 SERIOUS_STRAY = 0.1  # a fix is ambiguous if the agent is this likely to be somewhere else
 SMALLEST_SIGMA = 1e-6  # metres
-
-
-@cache
-def _engine(name: str) -> Callable[..., Posterior]:
-    """Imported on demand, as each engine's libraries take a while to load."""
-    if name == "grid":
-        from ..posterior.grid import grid_posterior
-
-        return grid_posterior
-    from ..posterior.fast import fast_posterior
-
-    return fast_posterior
 
 
 class FactorGraph(Detector):
@@ -55,31 +46,35 @@ class FactorGraph(Detector):
         self._prior_llr = math.log(p / (1 - p)) if 0 < p < 1 else math.copysign(math.inf, p - 0.5)
         x, y, _ = self._frame.origin.tolist()
         mean_x, mean_y = options.prior_mean or (x, y)
-        self._prior = (mean_x - x, mean_y - y), (options.prior_sigma or math.inf) ** -2
-        self._posterior = _engine(options.engine)
-        if options.engine == "grid":
-            self._posterior = partial(self._posterior, step=options.grid_step)
+        self._constants = (  # the rest of each epoch's `Problem`
+            float(setup.max_range),
+            self._frame.half,
+            (mean_x - x, mean_y - y),
+            (options.prior_sigma or math.inf) ** -2,
+            options.estimate == "mean",
+        )
+        on_grid = partial(grid_posterior, step=options.grid_step)
+        self._posterior = on_grid if options.engine == "grid" else fast_posterior
         self._anchors: tuple[str, ...] = ()
 
     def observe(self, observation: Observation) -> None:
         self._anchors = ()
-        if not observation.anchors:
+        count, frame = len(observation.anchors), self._frame
+        if not count:
             return
         # Fresh float64 copies: the caller may reuse its arrays, and the engine takes one layout.
-        anchors = np.ascontiguousarray(self._frame.to_local(observation.positions))
+        anchors = np.array(observation.positions, float, order="C")
         ranges = np.array(observation.values, float)
         sigmas = np.array(range_sigmas(self.setup, observation), float)
-        sigma = _checked_smallest_sigma(len(observation.anchors), anchors, ranges, sigmas)
-        self._problem = Problem(
-            anchors,
-            ranges,
-            sigmas,
-            float(self.setup.max_range),
-            self._frame.half,
-            *self._prior,
-            self.options.estimate == "mean",
-        )
-        self._layout_problem = layout_problem(self._frame, anchors, sigma)
+        if anchors.shape != (count, 3) or not ranges.shape == sigmas.shape == (count,):
+            raise MethodError("each anchor needs one position (x, y, z), one range and one sigma")
+        sigma = centre_and_check(anchors, frame.origin, frame.planar, ranges, sigmas)
+        if math.isnan(sigma):
+            raise MethodError("anchors' positions, ranges and sigmas must be finite")
+        if sigma < SMALLEST_SIGMA:
+            raise MethodError(f"sigma must be at least {SMALLEST_SIGMA:g} m, not {sigma:g}")
+        self._problem = Problem(anchors, ranges, sigmas, *self._constants)
+        self._layout_problem = layout_problem(frame, anchors, sigma)
         self._anchors = observation.anchors
 
     def solve(self, peers: Mapping[str, Llrs]) -> Fix:
@@ -88,17 +83,18 @@ class FactorGraph(Detector):
             return Fix(status="no-fix", reason=NO_ANCHORS)
         incoming = self._incoming(peers)
         position, covariance, stray, outgoing = self._posterior(self._problem, np.array(incoming))
-        llr, p_faulty = {}, {}
-        for anchor, theirs, own in zip(anchors, incoming, outgoing.tolist(), strict=True):
-            llr[anchor] = own
-            p_faulty[anchor] = 1 / (1 + math.exp(-theirs - own)) if theirs > -600 else 0.0
+        llrs = outgoing.tolist()
+        p_faulty = {
+            anchor: 1 / (1 + math.exp(-theirs - own)) if theirs > -600 else 0.0
+            for anchor, theirs, own in zip(anchors, incoming, llrs, strict=True)
+        }
         reason = self._layout_problem or self._doubt(len(anchors) - sum(p_faulty.values()), stray)
         return Fix(
             status="ambiguous" if reason else "ok",
             reason=reason,
             position=self._frame.to_world(position),
             covariance=covariance,
-            llr=llr,
+            llr=dict(zip(anchors, llrs, strict=True)),
             p_faulty=p_faulty,
         )
 
@@ -108,12 +104,12 @@ class FactorGraph(Detector):
         Peers are added in order of name, so that the order of arrival cannot change the rounding.
         """
         total = [self._prior_llr] * len(self._anchors)
-        if math.isfinite(self._prior_llr):
+        if peers and math.isfinite(self._prior_llr):  # no evidence moves a certain prior
             for name in sorted(peers):
                 said = peers[name].get
                 for n, anchor in enumerate(self._anchors):
                     total[n] += said(anchor, 0.0)  # unheard: no opinion
-            if peers and any(map(math.isnan, total)):
+            if any(map(math.isnan, total)):
                 raise MethodError("a peer's LLR is not a number")
         return total
 
@@ -125,16 +121,3 @@ class FactorGraph(Detector):
         if stray > SERIOUS_STRAY:
             return "the ranges fit more than one place"
         return ""
-
-
-def _checked_smallest_sigma(count: int, anchors: Floats, ranges: Floats, sigmas: Floats) -> float:
-    if anchors.shape != (count, 3) or not ranges.shape == sigmas.shape == (count,):
-        raise MethodError("each anchor needs one position (x, y, z), one range and one sigma")
-    if not math.isfinite(np.vdot(anchors, anchors) + ranges.dot(sigmas)) and not (
-        np.isfinite(anchors).all() and np.isfinite([ranges, sigmas]).all()
-    ):
-        raise MethodError("anchors' positions, ranges and sigmas must be finite")
-    sigma = min(sigmas.tolist())
-    if sigma < SMALLEST_SIGMA:
-        raise MethodError(f"sigma must be at least {SMALLEST_SIGMA:g} m, not {sigma:g}")
-    return sigma

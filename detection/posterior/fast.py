@@ -7,15 +7,14 @@ import numpy as np
 from ..base import Floats
 from .compiling import entry, hot
 from .lattice import make_lattice
-from .model import Posterior, Problem
+from .model import FARTHEST, Posterior, Problem
 from .search import search
 from .summary import describe, find_mode
 from .tiles import ANCHOR, HALF_LOG2_E
 
 # The lattice step, in units of 1 / sqrt(sum of 1 / sigma^2): the least width that a peak can have.
-_STEP = 2.2
-_FARTHEST = 1e9  # metres; longer ranges and coordinates count as this, to stay within float32
-_SUREST = 1e30  # likewise for incoming LLRs
+_STEP = 2.3
+_SUREST = 1e30  # larger incoming LLRs count as this, to stay within float32
 
 
 def fast_posterior(problem: Problem, incoming: Floats) -> Posterior:
@@ -27,7 +26,7 @@ def fast_posterior(problem: Problem, incoming: Floats) -> Posterior:
 @hot
 def _snap(length: float, quantum: float) -> float:
     """Drop the last digits, which depend on the user's origin and would break ties by chance."""
-    return np.rint(min(max(length, -_FARTHEST), _FARTHEST) / quantum) * quantum
+    return np.rint(min(max(length, -FARTHEST), FARTHEST) / quantum) * quantum
 
 
 @entry
@@ -44,18 +43,24 @@ def _posterior(
     llrs: Floats,
 ) -> tuple[tuple[float, float, float], tuple[float, float, float], float]:
     precision, smallest, largest = prior_precision, math.inf, 0.0
-    for sigma in sigmas:
+    for n in range(len(sigmas)):
+        sigma = sigmas[n]
         precision += 1 / sigma**2
         smallest, largest = min(smallest, sigma), max(largest, sigma)
-    step = min(_STEP / math.sqrt(precision), 0.8 * smallest, 1 / math.sqrt(prior_precision))
+    step = min(_STEP / math.sqrt(precision), 1 / math.sqrt(max(1.5 / smallest**2, prior_precision)))
     quantum = 2.0 ** min(np.floor(math.log2(step)) - 12, -17.0)
 
+    size = half[0] + half[1] + half[2]
     anchors = np.empty(len(ranges), ANCHOR)
     for n in range(len(ranges)):
         anchor, sigma = anchors[n], sigmas[n]
         anchor.x, anchor.y = _snap(positions[n, 0], quantum), _snap(positions[n, 1], quantum)
         anchor.z, anchor.range = _snap(positions[n, 2], quantum), _snap(ranges[n], quantum)
-        anchor.sigma = sigma
+        anchor.x32, anchor.y32, anchor.z32 = anchor.x, anchor.y, anchor.z
+        anchor.range32, anchor.sigma = anchor.range, sigma
+        anchor.reach = max(anchor.range, 1e-9)
+        anchor.reach_squared, anchor.shortfall = anchor.reach**2, anchor.reach - anchor.range
+        anchor.rounding = 3e-7 * (size + abs(anchor.x) + abs(anchor.y) + abs(anchor.z))
         anchor.peak = math.log2(max_range / (math.sqrt(2 * math.pi) * sigma))
         anchor.curvature = HALF_LOG2_E / sigma**2
         llr = min(max(incoming[n], -_SUREST), _SUREST)
@@ -68,6 +73,6 @@ def _posterior(
     prior = (_snap(prior_mean[0], quantum), _snap(prior_mean[1], quantum), prior_precision)
 
     lattice = make_lattice(box, step)
-    cells = search(anchors, lattice, prior, llrs)
-    mode, information = find_mode(anchors, prior, lattice, cells, step)
-    return describe(lattice, cells, mode, information, largest, mean)
+    tiles, best, scale = search(anchors, lattice, prior, largest, llrs)
+    mode, information = find_mode(anchors, prior, lattice, tiles, best, step)
+    return describe(lattice, tiles, scale, mode, information, largest, mean)

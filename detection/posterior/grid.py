@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logsumexp
 
 from ..base import Floats, MethodError
-from .model import FAR, IGNORED_STRAY, LLR_LIMIT, WIDEST_PEAK, Posterior, Problem
+from .model import FAR, FARTHEST, IGNORED_STRAY, LLR_LIMIT, WIDEST_PEAK, Posterior, Problem
 
 MAX_VALUES = 50_000_000  # cells times anchors; each array of that size takes 400 MB
 
@@ -50,7 +50,7 @@ def grid_posterior(problem: Problem, incoming: Floats, step: float | None = None
     sigmas = problem.sigmas[:, None]
 
     # Everything is a logarithm. Eq. 1 and 2: the range's density if good, and if faulty.
-    residuals = (problem.ranges[:, None] - distances) / sigmas
+    residuals = (problem.ranges.clip(-FARTHEST, FARTHEST)[:, None] - distances) / sigmas
     good = -0.5 * residuals**2 - np.log(np.sqrt(2 * np.pi) * sigmas)
     faulty = -np.log(problem.max_range)
 

@@ -61,6 +61,12 @@ def make_lattice(half: Floats, longest_step: float) -> Lattice:
 
 
 @hot
+def log_volume(level: int) -> float:
+    """log2 of the number of lattice points in one whole cell."""
+    return 4.0 * level
+
+
+@hot
 def child(lattice: Lattice, tile: Tile, cell: int) -> Tile:
     level, i, j, k = tile
     offsets, row = lattice.offsets, 3 * level

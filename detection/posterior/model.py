@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..base import Floats
 
 LLR_LIMIT = 50.0  # no outgoing LLR is larger: odds of 5e21 to 1
+FARTHEST = 1e9  # metres; a longer range counts as this, so that its square stays finite
 
 # Mass is stray if it is more than FAR standard deviations from the mode, going by the Fisher
 # information there; a peak counts as no wider than WIDEST_PEAK times the ranging noise.

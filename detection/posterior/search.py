@@ -5,59 +5,75 @@ summed so far. A cell that stays closed still counts, by its average.
 """
 
 import math
-from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..base import Floats
 from .compiling import hot, inner
-from .lanes import ALL, WIDTH, above, lane, largest, load, spread, store, total, where
-from .lattice import Lattice, child, sides
+from .lanes import ALL, WIDTH, Lanes, above, lane, largest, load, spread, store, total, where
+from .lattice import Lattice, Tile, child, log_volume, sides
 from .model import LLR_LIMIT
 from .tiles import FAULTY, GOOD, NOTHING, ROWS, Prior, accumulate, average, bound, sample
 
 TOLERANCE = 0.01
 MAX_TILES = 20_000  # bounds time and memory; cells still closed by then count by their averages
 
-_NEGLIGIBLE = -6  # cells this far under the tolerance are not even averaged
-_EAGERNESS = 6  # cells this far under the next tile's bound are opened without waiting for it
+_NEGLIGIBLE = -8  # cells this far under the tolerance are not even averaged
 _MODE_MARGIN = 0.7  # a bound must pass the best point by this much to promise a better mode
 _LIMIT = LLR_LIMIT / math.log(2)
 
-
-class Cells(NamedTuple):
-    """The cells that were counted, by tile."""
-
-    count: int
-    tiles: Any  # (count, 4)
-    beliefs: Any  # (count, 16): log b
-    weights: Any  # (count, 16): volumes, in lattice points
-    best: float  # the largest log b
-
-
-@inner
-def _aligned_rows(count: int) -> Any:
-    """Zeroed rows of lanes, each within one cache line."""
-    space = np.empty((count + 1) * WIDTH, np.float32)
-    rows = space[(-np.int64(space.ctypes.data) % 64) // 4 :]
-    for row in range(count):
-        store(rows, row, spread(0.0))
-    return rows
+# Every tile that is opened has one of these for good.
+TILE = np.dtype(
+    [
+        *((name, np.int64) for name in ("level", "i", "j", "k")),
+        ("closed", np.int64),  # the set of its cells that are not opened
+        ("priority", np.float64),  # the highest bound of those that wait to be
+        ("heap", np.int64),  # unrelated to this tile: the column is a binary heap of tiles' numbers
+        ("top", np.float64),  # the largest of `beliefs`; NOTHING if no cell was counted
+        ("beliefs", np.float32, (1, WIDTH)),  # log b
+        ("inside", np.float32, (1, WIDTH)),  # the share of each counted cell that is in the box
+    ],
+    align=True,
+)
 
 
 @hot
-def _rescale(rows: Any, anchors: int, factor: float) -> None:
-    for n in range(anchors):
-        for row in (ROWS * n + FAULTY, ROWS * n + GOOD):
-            store(rows, row, load(rows, row) * factor)
+def _push(tiles: Any, waiting: int, number: int) -> int:
+    """Add a tile to the heap and return the heap's size. numba's heapq is slow to compile."""
+    place, priority = waiting, tiles[number].priority
+    while place and tiles[tiles[(place - 1) >> 1].heap].priority < priority:
+        tiles[place].heap = tiles[(place - 1) >> 1].heap
+        place = (place - 1) >> 1
+    tiles[place].heap = number
+    return waiting + 1
+
+
+@hot
+def _pop(tiles: Any, left: int) -> int:
+    """Take the best tile's number from the heap, which then has `left` entries."""
+    best, place = tiles[0].heap, np.int64(0)
+    while 2 * place + 1 < left:
+        first, second = 2 * place + 1, min(2 * place + 2, left - 1)
+        higher = tiles[tiles[second].heap].priority > tiles[tiles[first].heap].priority
+        below = second if higher else first
+        tiles[place].heap = tiles[below].heap
+        place = below
+    _push(tiles, place, tiles[left].heap)
+    return best
+
+
+@hot
+def _open(entry: Any, tile: Tile, priority: float) -> None:
+    entry.level, entry.i, entry.j, entry.k = tile
+    entry.closed, entry.priority, entry.top = ALL, priority, NOTHING
 
 
 @hot
 def _integrals(rows: Any, n: int) -> tuple[float, float]:
     """log faulty_n and log good_n, less the scale."""
     faulty, good = total(load(rows, ROWS * n + FAULTY)), total(load(rows, ROWS * n + GOOD))
-    return math.log2(faulty + 1e-37), math.log2(good + 1e-37)
+    return math.log2(np.float32(faulty + 1e-37)), math.log2(np.float32(good + 1e-37))
 
 
 @hot
@@ -69,102 +85,105 @@ def _set_thresholds(anchors: Any, rows: Any, scale: float) -> None:
         llr = faulty - good
         # An LLR needs only relative precision, unless the peers' LLRs nearly cancel it.
         certainty = min(abs(llr), abs(llr + anchor.log_faulty - anchor.log_good))
-        level = scale + math.log2(TOLERANCE) + min(certainty * 0.15, 3.0)
+        level = scale + math.log2(TOLERANCE) + min(certainty * 0.2, 6.0)
+        # Nothing matters to an LLR that is past the limit for certain.
         anchor.faulty_enough = level + faulty if faulty < _LIMIT + 20 else -NOTHING
         anchor.good_enough = level + max(good, faulty - _LIMIT)
 
 
 @hot
-def _volume(lattice: Lattice, level: int) -> float:
-    spans = lattice.spans
-    return spans[level, 0] * spans[level, 1] * spans[level, 2]
-
-
-@hot
-def _log_room(lattice: Lattice, level: int, sigma: float, prior: Prior) -> float:
-    """The log of how much of a cell can be near its bound: one anchor's shell through it.
+def _log_share(lattice: Lattice, level: int, sigma: float, prior: Prior) -> float:
+    """The log of the share of a cell that can be near its bound: one anchor's shell through it.
 
     What lies off every shell is flat, so its average is right however large the cell.
     """
-    width = max(
-        lattice.spans[level, 0] * lattice.step[0], lattice.spans[level, 1] * lattice.step[1]
-    )
-    share = min(3.5 * sigma / width, 1.0) if width * width * prior[2] < 0.25 else 1.0
-    return math.log2(_volume(lattice, level) * share)
+    spans = lattice.spans
+    width = max(spans[level, 0] * lattice.step[0], spans[level, 1] * lattice.step[1])
+    return min(math.log2(3.5 * sigma / width), 0.0) if width * width * prior[2] < 0.25 else 0.0
+
+
+@hot
+def _count(
+    entry: Any, rows: Any, anchors: int, belief: Lanes, inside: Lanes, scale: float
+) -> float:
+    """Add a tile's closed cells to the sums, which are in units of 2^scale; return the new scale."""
+    belief = store(entry.beliefs, 0, where(entry.closed, belief, NOTHING))
+    inside = store(entry.inside, 0, where(entry.closed, inside, 0.0))
+    entry.top = largest(belief)
+    mass = entry.top + log_volume(entry.level)
+    if mass > scale:
+        factor, scale = 2.0 ** (scale - mass), mass
+        for row in range(0, ROWS * anchors, ROWS):
+            store(rows, row + FAULTY, load(rows, row + FAULTY) * factor)
+            store(rows, row + GOOD, load(rows, row + GOOD) * factor)
+    accumulate(rows, anchors, belief - entry.top + (mass - scale), inside)
+    return scale
 
 
 @inner
-def search(anchors: Any, lattice: Lattice, prior: Prior, llrs: Floats) -> Cells:
-    """Integrate the posterior, and write each anchor's outgoing LLR to `llrs`."""
-    rows = _aligned_rows(ROWS * len(anchors))
-    tiles = np.empty((MAX_TILES + WIDTH, 4), np.int64)
-    beliefs = np.empty((MAX_TILES + WIDTH, WIDTH), np.float32)
-    weights = np.empty((MAX_TILES + WIDTH, WIDTH), np.float32)
-    sigma = 0.0
+def search(
+    anchors: Any, lattice: Lattice, prior: Prior, sigma: float, llrs: Floats
+) -> tuple[Any, float, float]:
+    """The opened tiles, the best log b and the best cell's log mass. Writes to `llrs`."""
+    rows = np.empty((ROWS * len(anchors), WIDTH), np.float32)
+    for row in range(len(rows)):
+        store(rows, row, spread(0.0))
     for n in range(len(anchors)):
         anchors[n].faulty_enough = anchors[n].good_enough = NOTHING
-        sigma = max(sigma, anchors[n].sigma)
-    count = opened = counted_at_update = 0
-    best = NOTHING  # the sums in `rows` are in units of 2^best
+    tiles = np.empty(192, TILE)  # the system takes longer over a large block than a search does
+    zero = np.int64(0)  # not a literal, for which numba would compile each function once more
+    _open(tiles[0], (lattice.root, zero, zero, zero), 0.0)
+    opened, waiting = zero + 1, _push(tiles, zero, zero)
+    counted = counted_at_update = 0
+    best = scale = NOTHING
+    eagerness = 4 + len(anchors) / 2  # cells this near the best bound do not wait their turn
 
-    # Tiles that wait, by their highest bound, each with the set of its cells that are closed.
-    queue = [(0.0, (lattice.root, 0, 0, 0), ALL)]
-    ready = [(lattice.root, 0, 0, 0)]  # level-0 tiles, which never wait
-    if lattice.root == 0:
-        queue.pop()
-    else:
-        ready.pop()
-    while queue or ready:
-        if ready:
-            tile, closed = ready.pop(), ALL
-        else:
-            _, tile, closed = heappop(queue)
-        level = tile[0]
+    while waiting:
+        if opened + WIDTH > len(tiles):
+            old, tiles = tiles, np.empty(2 * len(tiles), TILE)
+            for n in range(opened):
+                tiles[n] = old[n]
+        waiting -= 1
+        number = _pop(tiles, waiting)
+        entry = tiles[number]
+        level, tile = entry.level, (entry.level, entry.i, entry.j, entry.k)
         x, y, z = sides(lattice, tile)
         inside = x.inside * y.inside * z.inside
-        closed &= above(inside, 0.0)
+        entry.closed &= above(inside, 0.0)
         if level == 0:
             belief = sample(anchors, rows, prior, x, y, z)
         else:
-            if count > counted_at_update * 1.1:
-                _set_thresholds(anchors, rows, best)
-                counted_at_update = count
-            bounds, excess = bound(anchors, rows, prior, x, y, z)
-            excess += _log_room(lattice, level, sigma, prior)
-            wanted = closed & (above(excess, 0.0) | above(bounds, best + _MODE_MARGIN))
-            if opened >= MAX_TILES - 1:
+            if counted > counted_at_update * 1.3:
+                _set_thresholds(anchors, rows, scale)
+                counted_at_update = counted
+            bounds, excess = bound(anchors, rows, prior, x, y, z, lattice.steps[2] == 0)
+            excess += log_volume(level)
+            heavy = above(excess + _log_share(lattice, level, sigma, prior), 0.0)
+            wanted = entry.closed & (heavy | above(bounds, best + _MODE_MARGIN))
+            if opened >= MAX_TILES:
                 wanted = 0
-            rival = -queue[0][0] if queue else NOTHING
+            rival = tiles[tiles[0].heap].priority if waiting else NOTHING
             highest = largest(where(wanted, bounds, NOTHING))
-            due = wanted & ~above(max(rival, highest) - _EAGERNESS, bounds)
+            due = wanted & ~above(max(rival, highest) - eagerness, bounds)
             for cell in range(WIDTH):
                 if due >> cell & 1:
-                    opened += 1
-                    if level == 1:
-                        ready.append(child(lattice, tile, cell))
-                    else:
-                        heappush(queue, (-lane(bounds, cell), child(lattice, tile, cell), ALL))
-            closed &= ~due
+                    # Lattice points go first: they raise the sums, and so close other cells.
+                    priority = lane(bounds, cell) if level > 1 else math.inf
+                    _open(tiles[opened], child(lattice, tile, cell), priority)
+                    opened, waiting = opened + 1, _push(tiles, waiting, opened)
+            entry.closed &= ~due
             if wanted != due:
-                heappush(queue, (-largest(where(wanted & ~due, bounds, NOTHING)), tile, closed))
+                entry.priority = largest(where(wanted & ~due, bounds, NOTHING))
+                waiting = _push(tiles, waiting, number)
                 continue
-            if not closed & above(excess, _NEGLIGIBLE):
+            if not entry.closed & above(excess, _NEGLIGIBLE):
                 continue
             belief = average(anchors, rows, prior, x, y, z)
-
-        belief = where(closed, belief, NOTHING)
-        top = largest(belief)
-        if top > best:
-            _rescale(rows, len(anchors), 2.0 ** (best - top))
-            best = top
-        weight = where(closed, inside * _volume(lattice, level), 0.0)
-        accumulate(rows, len(anchors), belief - best, weight)
-        store(beliefs, count, belief)
-        store(weights, count, weight)
-        tiles[count, 0], tiles[count, 1], tiles[count, 2], tiles[count, 3] = tile
-        count += 1
+        scale = _count(entry, rows, len(anchors), belief, inside, scale)
+        best = max(best, entry.top)
+        counted += 1
 
     for n in range(len(anchors)):
         faulty, good = _integrals(rows, n)
         llrs[n] = max(-LLR_LIMIT, min((faulty - good) * math.log(2), LLR_LIMIT))
-    return Cells(count, tiles, beliefs, weights, best)
+    return tiles[:opened], best, scale

@@ -6,21 +6,14 @@ from typing import Any
 import numpy as np
 
 from .compiling import hot, inner
-from .lanes import WIDTH, Lanes, above, lane, largest, load, total, where
-from .lattice import Lattice, Side, sides
+from .lanes import WIDTH, Lanes, above, lane, load, total, where
+from .lattice import Lattice, log_volume, sides
 from .model import FAR, IGNORED_STRAY, WIDEST_PEAK
 from .peak import Point, Symmetric, climb
-from .search import Cells
-from .tiles import Prior, exp2
+from .tiles import NOTHING, Prior, exp2
 
 _RIVAL = 1.0  # bits: how far a peak's nearest lattice point can be under the peak
 _MAX_CLIMBS = 6
-
-
-@hot
-def _sides(lattice: Lattice, cells: Cells, n: int) -> tuple[Side, Side, Side]:
-    tiles = cells.tiles
-    return sides(lattice, (tiles[n, 0], tiles[n, 1], tiles[n, 2], tiles[n, 3]))
 
 
 @hot
@@ -31,26 +24,24 @@ def _distances(m: Symmetric, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
     )
 
 
-@inner
+@hot
 def find_mode(
-    anchors: Any, prior: Prior, lattice: Lattice, cells: Cells, step: float
+    anchors: Any, prior: Prior, lattice: Lattice, tiles: Any, best: float, step: float
 ) -> tuple[Point, Symmetric]:
     """The highest peak and its information, climbing from each top point that is not by a peak."""
-    tops = np.empty(cells.count)
-    for n in range(cells.count):
-        tops[n] = largest(load(cells.beliefs, n))
     highest, mode, information = -math.inf, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for _ in range(_MAX_CLIMBS):
         n = 0
-        for other in range(cells.count):
-            n = other if tops[other] > tops[n] else n
-        if tops[n] < cells.best - _RIVAL:
+        for other in range(len(tiles)):
+            n = other if tiles[other].top > tiles[n].top else n
+        tile = tiles[n]
+        if tile.top - best < -_RIVAL:
             break
-        beliefs, cell = load(cells.beliefs, n), 0
-        while cell < WIDTH - 1 and lane(beliefs, cell) < tops[n]:
+        beliefs, cell = load(tile.beliefs, 0), 0
+        while cell < WIDTH - 1 and lane(beliefs, cell) < tile.top:
             cell += 1
-        tops[n] = -math.inf
-        x, y, z = _sides(lattice, cells, n)
+        tile.top = best - 2 * _RIVAL  # tried
+        x, y, z = sides(lattice, (tile.level, tile.i, tile.j, tile.k))
         start = (
             x.origin + lane(x.centres, cell),
             y.origin + lane(y.centres, cell),
@@ -76,7 +67,13 @@ def _add_moments(sums: Any, mass: Lanes, x: Lanes, y: Lanes, wide: Lanes, deep: 
 
 @inner
 def describe(
-    lattice: Lattice, cells: Cells, mode: Point, information: Symmetric, sigma: float, mean: bool
+    lattice: Lattice,
+    tiles: Any,
+    scale: float,
+    mode: Point,
+    information: Symmetric,
+    sigma: float,
+    mean: bool,
 ) -> tuple[Point, tuple[float, float, float], float]:
     """`Posterior`'s position, covariance and stray; `sigma` is the largest of the anchors'."""
     xx, xy, xz, yy, yz, zz = information
@@ -85,11 +82,14 @@ def describe(
     moments = np.zeros((2, 6))  # 1, x, y, xx, xy, yy about the mode
     whole, near = moments[0], moments[1]
     height = 0.0
-    for n in range(cells.count):
-        mass = exp2(load(cells.beliefs, n) - cells.best) * load(cells.weights, n)
+    for n in range(len(tiles)):
+        tile = tiles[n]
+        if tile.top == NOTHING:
+            continue
+        mass = exp2(load(tile.beliefs, 0) + log_volume(tile.level) - scale) * load(tile.inside, 0)
         if not above(mass, 1e-7):
             continue
-        x, y, z = _sides(lattice, cells, n)
+        x, y, z = sides(lattice, (tile.level, tile.i, tile.j, tile.k))
         dx, dy = x.centres + (x.origin - mode[0]), y.centres + (y.origin - mode[1])
         dz = z.centres + (z.origin - mode[2])
         _add_moments(whole, mass, dx, dy, x.widths, y.widths)

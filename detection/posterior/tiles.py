@@ -32,6 +32,11 @@ HALF_LOG2_E = 0.5 / np.log(2)
 ANCHOR = np.dtype(
     [
         *((name, np.float64) for name in ("x", "y", "z", "range", "sigma")),
+        *((name, np.float32) for name in ("x32", "y32", "z32", "range32")),  # enough for bounds
+        ("reach", np.float64),  # the range, or next to 0 if that is negative
+        ("reach_squared", np.float32),
+        ("shortfall", np.float32),  # reach - range
+        ("rounding", np.float32),  # the most that float32 can put a distance out by
         ("peak", np.float32),  # u_n at no residual
         ("curvature", np.float32),  # u_n falls by this times the squared residual
         ("log_faulty", np.float32),  # log q_n
@@ -70,47 +75,51 @@ def log2(x: Lanes) -> Lanes:
 
 
 @hot
-def _message(anchor: Any, ratio: Lanes) -> Lanes:
-    """log m_n."""
-    good = ratio + anchor.log_good
-    e = exp2(0.0 - abs(good - anchor.log_faulty))
-    return maximum(good, anchor.log_faulty) + _log2_1_plus(e)
-
-
-@hot
-def _ratio_bound(anchor: Any, x: Side, y: Side, z: Side) -> Lanes:
-    """The most that u_n reaches in each cell: at the cell's distance nearest to the range."""
-    dx = abs(x.centres + (x.origin - anchor.x))
-    dy = abs(y.centres + (y.origin - anchor.y))
-    dz = abs(z.centres + (z.origin - anchor.z))
-    hx, hy, hz = 0.5 * x.widths, 0.5 * y.widths, 0.5 * z.widths
-    nx, ny, nz = maximum(dx - hx, 0.0), maximum(dy - hy, 0.0), maximum(dz - hz, 0.0)
-    fx, fy, fz = dx + hx, dy + hy, dz + hz
-    nearest, farthest = nx * nx + ny * ny + nz * nz, fx * fx + fy * fy + fz * fz
-    reach = max(anchor.range, 0.0)
-    distance = sqrt(minimum(maximum(nearest, reach * reach), farthest))
-    gap = maximum(abs(distance - anchor.range) - 4e-7 * distance, 0.0)  # less float32's rounding
-    return anchor.peak - gap * gap * anchor.curvature
-
-
-@hot
-def bound(anchors: Any, rows: Any, prior: Prior, x: Side, y: Side, z: Side) -> tuple[Lanes, Lanes]:
-    """Each cell's upper bound on log b, and the most that any integrand may exceed its `enough`.
-
-    Leaves the bounds on u_n in `rows`, for `average`.
-    """
-    dx = maximum(abs(x.centres + (x.origin - prior[0])) - 0.5 * x.widths, 0.0)
-    dy = maximum(abs(y.centres + (y.origin - prior[1])) - 0.5 * y.widths, 0.0)
-    belief = (dx * dx + dy * dy) * (-HALF_LOG2_E * prior[2])
-    excess = spread(NOTHING)
+def _messages(anchors: Any, rows: Any) -> Lanes:
+    """Work out each log m_n in `rows` from its u_n, and return their sum."""
+    belief = spread(0.0)
     for n in range(len(anchors)):
         anchor = anchors[n]
-        ratio = store(rows, ROWS * n + RATIO, _ratio_bound(anchor, x, y, z))
-        message = _message(anchor, ratio)
+        good = load(rows, ROWS * n + RATIO) + anchor.log_good
+        rest = _log2_1_plus(exp2(0.0 - abs(good - anchor.log_faulty)))
+        belief += store(rows, ROWS * n + MESSAGE, maximum(good, anchor.log_faulty) + rest)
+    return belief
+
+
+@hot
+def bound(
+    anchors: Any, rows: Any, prior: Prior, x: Side, y: Side, z: Side, flat: bool
+) -> tuple[Lanes, Lanes]:
+    """Each cell's upper bound on log b, and the most that any integrand may exceed its `enough`.
+
+    u_n is largest at the cell's distance that is nearest to the range. Leaves that in `rows`.
+    """
+    cx, cy, cz = x.centres + x.origin, y.centres + y.origin, z.centres + z.origin
+    hx, hy, hz = 0.5 * x.widths, 0.5 * y.widths, 0.5 * z.widths
+    nx, ny = maximum(abs(cx - prior[0]) - hx, 0.0), maximum(abs(cy - prior[1]) - hy, 0.0)
+    belief = (nx * nx + ny * ny) * (-HALF_LOG2_E * prior[2])
+    room = spread(-NOTHING)
+    for n in range(len(anchors)):
+        anchor = anchors[n]
+        dx, dy = abs(cx - anchor.x32), abs(cy - anchor.y32)
+        nx, ny, fx, fy = maximum(dx - hx, 0.0), maximum(dy - hy, 0.0), dx + hx, dy + hy
+        if flat:
+            nz = fz = spread(anchor.z32)
+        else:
+            dz = abs(cz - anchor.z32)
+            nz, fz = maximum(dz - hz, 0.0), dz + hz
+        nearest, farthest = nx * nx + ny * ny + nz * nz, fx * fx + fy * fy + fz * fz
+        distance = sqrt(minimum(maximum(nearest, anchor.reach_squared), farthest))
+        gap = maximum(abs(distance - anchor.range32) - anchor.rounding, 0.0)
+        store(rows, ROWS * n + RATIO, anchor.peak - gap * gap * anchor.curvature)
+    for n in range(len(anchors)):  # two short loops overlap better in the processor than one long
+        anchor, ratio = anchors[n], load(rows, ROWS * n + RATIO)
+        good = ratio + anchor.log_good
+        close = maximum(1.0 - abs(good - anchor.log_faulty) * (1 / 7.5), 0.0)
+        message = maximum(good, anchor.log_faulty) + close * close * close  # to 0.07, cheaply
         belief += message
-        needed = minimum(anchor.faulty_enough, anchor.good_enough - ratio)
-        excess = maximum(excess, 0.0 - message - needed)
-    return belief, belief + excess
+        room = minimum(room, message + minimum(anchor.faulty_enough, anchor.good_enough - ratio))
+    return belief, belief - room
 
 
 @hot
@@ -125,19 +134,17 @@ def sample(anchors: Any, rows: Any, prior: Prior, x: Side, y: Side, z: Side) -> 
 
     The residual is (d^2 - r^2) / (d + r), with the large terms of d^2 - r^2 cancelled in float64.
     """
-    belief = _log_prior(prior, x, y)
     own = x.centres * x.centres + y.centres * y.centres + z.centres * z.centres
     x2, y2, z2 = 2.0 * x.centres, 2.0 * y.centres, 2.0 * z.centres
     for n in range(len(anchors)):
         anchor = anchors[n]
         vx, vy, vz = x.origin - anchor.x, y.origin - anchor.y, z.origin - anchor.z
-        square, reach = vx * vx + vy * vy + vz * vz, max(anchor.range, 1e-9)
+        square, reach = vx * vx + vy * vy + vz * vz, anchor.reach
         change = own + x2 * vx + y2 * vy + z2 * vz
         distance = sqrt(abs(change + square))
-        residual = (change + (square - reach * reach)) / (distance + reach) + (reach - anchor.range)
-        ratio = store(rows, ROWS * n + RATIO, anchor.peak - residual * residual * anchor.curvature)
-        belief += store(rows, ROWS * n + MESSAGE, _message(anchor, ratio))
-    return belief
+        residual = (change + (square - reach * reach)) / (distance + reach) + anchor.shortfall
+        store(rows, ROWS * n + RATIO, anchor.peak - residual * residual * anchor.curvature)
+    return _log_prior(prior, x, y) + _messages(anchors, rows)
 
 
 @hot
@@ -146,7 +153,6 @@ def average(anchors: Any, rows: Any, prior: Prior, x: Side, y: Side, z: Side) ->
 
     The distance varies over a cell much as if the noise had width^2 / 12 more variance.
     """
-    belief = _log_prior(prior, x, y)
     for n in range(len(anchors)):
         anchor = anchors[n]
         dx = x.centres + (x.origin - anchor.x)
@@ -154,12 +160,12 @@ def average(anchors: Any, rows: Any, prior: Prior, x: Side, y: Side, z: Side) ->
         dz = z.centres + (z.origin - anchor.z)
         square = dx * dx + dy * dy + dz * dz + 1e-12
         sx, sy, sz = dx * x.widths, dy * y.widths, dz * z.widths
-        blur = 1.0 + (sx * sx + sy * sy + sz * sz) / square * (1 / (12 * anchor.sigma**2))
+        across = (sx * sx + sy * sy + sz * sz) / square  # the cell's squared width along the range
+        blur = 1.0 + across * (anchor.curvature * (1 / (12 * HALF_LOG2_E)))
         residual = sqrt(square) - anchor.range
         ratio = anchor.peak - 0.5 * log2(blur) - residual * residual * anchor.curvature / blur
-        ratio = store(rows, ROWS * n + RATIO, minimum(ratio, load(rows, ROWS * n + RATIO)))
-        belief += store(rows, ROWS * n + MESSAGE, _message(anchor, ratio))
-    return belief
+        store(rows, ROWS * n + RATIO, minimum(ratio, load(rows, ROWS * n + RATIO)))
+    return _log_prior(prior, x, y) + _messages(anchors, rows)
 
 
 @hot
