@@ -12,7 +12,7 @@ Area = tuple[float, float, float, float]
 
 USUAL_SIGMA = 0.3  # metres, where the data cannot tell
 
-_SAMPLE = 300  # fixes spread evenly over the recording
+_SAMPLE = 150  # fixes spread evenly over the recording
 _OUTERMOST = 25  # further fixes on each side of the area
 _NEARLY = 2.0  # in log posterior: a place this close to a fix's best one is as good
 _LEVEL = 0.3  # metres; anchors within this are at one height
@@ -127,14 +127,18 @@ def _area(observations: Sequence[Observation], heights: Heights | None) -> Area:
     most = min(3, max(len(observation.anchors) for observation in observations))
     usable = [observation for observation in observations if len(observation.anchors) >= most]
     bounds = _outer_bounds(usable)
+    off_centre = np.linalg.norm(anchors - np.median(anchors, axis=0), axis=1)
+    reach = np.median(off_centre) + np.median(np.abs(bounds[:, 2:] - bounds[:, :2]))
+    anchors = anchors[off_centre <= 10 * reach]  # one further off has a mistyped coordinate
     outermost = np.argsort(bounds * (1, 1, -1, -1), axis=0)[:_OUTERMOST].ravel()
     evenly = range(0, len(usable), len(usable) // _SAMPLE + 1)
-    spread = _crossed([usable[row] for row in evenly[:: len(evenly) // 60 + 1]], heights)
+    spread = _crossed([usable[row] for row in evenly], heights)
     if not spread:  # one anchor, or all in one place: only the ranges bound the agent
         return _padded(np.concatenate([anchors, np.median(bounds, axis=0).reshape(2, 2)]), 1.0)
     sigma, longest = rough_scale(spread)
     boxes = []
-    for fix in _crossed([usable[row] for row in sorted({*outermost.tolist(), *evenly})], heights):
+    further = [usable[row] for row in sorted(set(outermost.tolist()).difference(evenly))]
+    for fix in spread + _crossed(further, heights):
         scores = fix.scores(sigma, longest)
         agreeing = (np.abs(fix.residuals) < 3 * sigma).sum(axis=1)
         enough = agreeing >= max(most, len(fix.ranges) / 2)

@@ -73,9 +73,11 @@ def rough_scale(fixes: Sequence[Crossings]) -> tuple[float, float]:
     A peak of width sigma holds 2 pi sigma^2 of the area, which counts against a small sigma.
     """
     ranges = np.concatenate([fix.ranges for fix in fixes])
-    extent = max(float(np.ptp(fix.anchors[:, :2], axis=0).max()) for fix in fixes)
-    longest = max(float(np.quantile(ranges, 0.95, method="lower")), extent)
     sample = fixes[:: len(fixes) // 60 + 1]
+    extent = float(np.median([np.ptp(fix.anchors[:, :2], axis=0).max() for fix in sample]))
+    longest = float(np.quantile(ranges, 0.95, method="lower"))
+    extent = min(extent, max(3 * longest, 1.0))  # whatever one mistyped anchor says
+    longest = max(longest, extent)
 
     def evidence(sigma: float) -> float:
         peaks = np.array([fix.scores(sigma, longest).max() for fix in sample])

@@ -47,7 +47,7 @@ class Locator:
         if kind.measures != dataset.measures:
             raise InputError(
                 f"{request.method} needs ranges, but these are signal strengths;"
-                " use the method fingerprint"
+                " use --method fingerprint"
                 if kind.measures == "range"
                 else f"{request.method} needs signal strengths (survey.csv and rss.csv), not ranges"
             )
@@ -180,7 +180,9 @@ def _is_news(peers: Peers, fix: Fix, seen: Peers, strict: bool) -> bool:
         return True
     changed = [(llrs, seen[peer]) for peer, llrs in peers.items() if llrs is not seen[peer]]
     for anchor, p in fix.p_faulty.items() if changed else ():
-        change = sum(new.get(anchor, 0.0) - old.get(anchor, 0.0) for new, old in changed)
+        change = 0.0
+        for new, old in changed:
+            change += new.get(anchor, 0.0) - old.get(anchor, 0.0)
         if abs(change) <= _QUIET:
             continue
         if strict:

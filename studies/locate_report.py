@@ -25,6 +25,8 @@ _FIGURES = {
     "region_coverage": "share inside the 95% region",
 }
 
+_LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0.82, 0.98), "fontsize": 9}
+
 Series = dict[str, list[int]]
 
 
@@ -78,7 +80,15 @@ def _series(score: Score) -> tuple[Series, int]:
     if len(rows) > _MOST_NAMED:
         rows = {f"{len(rows)} agents": list(range(len(score.errors)))}
     step = (len(score.errors) - 1) // _MOST_POINTS + 1
-    return {label(name[:30]): rows[name][::step] for name in sorted(rows)}, step
+    return {label(name[:14]): rows[name][::step] for name in sorted(rows)}, step
+
+
+def _figure(height: float) -> Figure:
+    """With fixed margins, as finding them would double the time spent drawing."""
+    figure = new_figure(8, height)
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.12, right=0.82, bottom=0.55 / height, top=0.97, wspace=0.3)
+    return figure
 
 
 def _dots(index: int, score: Score) -> dict[str, Any]:
@@ -87,7 +97,7 @@ def _dots(index: int, score: Score) -> dict[str, Any]:
 
 
 def _map(score: Score, series: Series) -> Figure:
-    figure = new_figure(8, 5.5)
+    figure = _figure(5.5)
     axes = figure.subplots()
     for index, (name, rows) in enumerate(series.items()):
         axes.plot(*score.positions[rows, :2].T, label=name, **_dots(index, score))
@@ -104,12 +114,14 @@ def _map(score: Score, series: Series) -> Figure:
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(style="plain", useOffset=False)
-    figure.legend(loc="outside right upper")
+    axes.margins(0.08)
+    axes.locator_params(nbins=6)
+    figure.legend(**_LEGEND)
     return figure
 
 
 def _errors(score: Score, series: Series) -> Figure:
-    figure = new_figure(8, 3.5)
+    figure = _figure(3.5)
     over_time, ranked = figure.subplots(1, 2, width_ratios=(2, 1))
     epochs = score.locator.dataset.epochs
     for index, (name, rows) in enumerate(series.items()):
@@ -121,5 +133,5 @@ def _errors(score: Score, series: Series) -> Figure:
     ranked.plot(np.quantile(errors, shares, method="inverted_cdf"), shares, color=COLOURS[6])
     ranked.set(xlabel="error (m)", ylabel="share of all scored fixes", xlim=(0, None), ylim=(0, 1))
     ranked.grid(alpha=0.3)
-    figure.legend(loc="outside right upper")
+    figure.legend(**_LEGEND)
     return figure

@@ -38,6 +38,14 @@ def test_one_wild_range_blows_up_neither_the_area_nor_the_max_range(anchors, fix
     assert setup.max_range < 50
 
 
+def test_one_mistyped_anchor_blows_up_neither_the_area_nor_sigma():
+    observations = observe(SQUARE.copy(), [(4, 3, 0)] * 40)
+    observations[0].positions[1, 0] = 10_000  # all fixes share the array
+    setup = guess_setup(observations)
+    assert np.abs(setup.area).max() < 25
+    assert estimate_sigma(observations, setup) == pytest.approx(0.1, rel=0.2)
+
+
 def test_collinear_anchors_leave_room_for_both_mirror_images():
     area = guess_setup(observe(SQUARE[[0, 1, 4]], [(4, 6, 0)])).area
     assert holds(area, 4, 6)
