@@ -22,6 +22,7 @@ POLL, CLOSE = "poll", "close"
 _LONGEST_ROUND_TRIP = 60.0  # seconds for which an unanswered poll is remembered
 _WIDEST_WINDOW = 2.0
 _WINDOW_DECAY = 0.98  # per epoch, back towards the setting
+_REMEMBERED = 50  # closed epochs, to tell a late reply from a duplicate
 _LONGEST_RANGE = 1e9
 
 
@@ -37,6 +38,7 @@ class Epoch:
     measured_at: float
     heard: dict[str, Heard] = field(default_factory=dict)
     first_reply: float = math.inf
+    window: float = 0.0
     deadline: float = math.inf
 
     def readings(self) -> Readings:
@@ -64,7 +66,7 @@ class Ranger:
         self._expected = settings.anchors
         self._window = settings.window
         self._open: dict[int, Epoch] = {}
-        self._closed: Epoch | None = None
+        self._closed: dict[int, Epoch] = {}  # the newest few
         self._attempts = 0
         self._unanswered_since: float | None = None
         self.next_epoch = 0
@@ -139,18 +141,18 @@ class Ranger:
             epoch.deadline = now + self._window * self._settings.attempts
         else:
             return []
-        epoch.first_reply = min(epoch.first_reply, now)
+        epoch.first_reply, epoch.window = min(epoch.first_reply, now), self._window
         return self.next_close()
 
     def _note_late(self, now: float, anchor: str, number: int) -> None:
-        last = self._closed
-        if last is None or (number == last.number and anchor in last.heard):
+        """Each epoch may double the window, so it follows lasting jitter and not one stall."""
+        epoch = self._closed.get(number)
+        if epoch and anchor in epoch.heard:
             return  # a duplicate
         self.late += 1
-        if self._settings.adaptive and last.heard and number <= last.number:
-            behind = last.measured_at - (self._time_of(number) or 0.0)
-            needed = 1.25 * (now - last.first_reply + behind)
-            self._window = max(self._window, min(needed, _WIDEST_WINDOW))
+        if epoch and self._settings.adaptive:
+            needed = min(1.25 * (now - epoch.first_reply), 2 * epoch.window, _WIDEST_WINDOW)
+            self._window = max(self._window, needed)
 
     def next_close(self) -> Actions:
         deadline = min((epoch.deadline for epoch in self._open.values()), default=math.inf)
@@ -161,7 +163,9 @@ class Ranger:
         newest = max((e.number for e in self._open.values() if e.deadline <= now), default=-1)
         ended = [self._open.pop(number) for number in list(self._open) if number <= newest]
         done = [epoch for epoch in ended if epoch.heard or self._settings.snapshot]
-        if done:
-            self._closed = done[-1]
+        for epoch in done:
+            self._closed[epoch.number] = epoch
+            if len(self._closed) > _REMEMBERED:
+                del self._closed[next(iter(self._closed))]
             self._window = max(self._settings.window, self._window * _WINDOW_DECAY)
         return done

@@ -86,6 +86,9 @@ class Coordinator:
         """Wait until every node is ready, or the patience is spent."""
         deadline = time.monotonic() + patience
         while self.missing() and time.monotonic() < deadline and not interrupted():
+            for request in self._requests.values():
+                request.unconfirmed.clear()  # no node starts before it has every order
+            self._acknowledge(math.inf)
             await self._tick()
 
     async def record(self, interrupted: Callable[[], bool]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import structlog
 
 from ..broker import directory
 from ..broker.address import Address
+from ..broker.connection import Connection
 from ..broker.remote import Remote
 from ..broker.servers import LOOPBACK, choose_broker, free_port, serve
 from ..protocol.errors import InputError, RunError
@@ -92,6 +93,18 @@ async def _probe(address: Address) -> None:
         await remote.connection.established(patience=1.0)
 
 
+async def _await_broker(connection: Connection, interrupted: Callable[[], bool]) -> None:
+    """For as long as it takes: nodes and broker start in any order."""
+    try:
+        await connection.established(patience=1.0)
+    except RunError as error:
+        connection.check()
+        log.warning(f"waiting: {error}")
+    while not connection.connected and not interrupted():
+        connection.check()
+        await asyncio.sleep(0.05)
+
+
 async def coordinate(
     recorder: Recorder,
     address: Address,
@@ -116,9 +129,8 @@ async def coordinate(
         return onlooker.interrupted()
 
     async with coordinator.connection as connection:
-        while not connection.connected and look_after is None and not interrupted():
-            connection.check()
-            await asyncio.sleep(0.05)
+        if look_after is None:
+            await _await_broker(connection, interrupted)
         await coordinator.gather(patience, interrupted)
         if onlooker.interrupted():
             raise RunError("interrupted before the run began")

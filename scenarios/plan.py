@@ -236,7 +236,7 @@ class Plan:
         return shared.model_copy(update={"options": {}, **own})
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario with nothing left to chance, or to a default that may change."""
+        """The scenario with every node placed, and its method and prior spelt out."""
         scenario, shared = self.scenario, self.detector(AgentSpec(id="any"))
         detector = {"method": shared.method, "fault_prior": self.fault_prior(shared)}
         changes = {

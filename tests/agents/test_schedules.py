@@ -95,3 +95,10 @@ def test_a_snapshot_polls_again_until_it_has_the_same_ranges(virtual):
 def test_an_agent_that_does_not_cooperate_sends_no_llrs():
     summary = run("li2011", overrides={"detector.cooperate": False}, virtual=True)
     assert (summary["llr_messages"], summary["convergence_time_s"]) == (0, 0)
+
+
+def test_a_drop_in_latency_leaves_no_lasting_delay(virtual, rows):
+    events = [{"at": 0, "inject": "A1", "kind": "silent"}, {"at": 3, "link": {"latency": "10ms"}}]
+    _, folder = virtual("demo", {"link.latency": "900ms", "events": events, "duration": 6})
+    first = next(row for row in rows(folder / "estimates.csv") if row["epoch"] == "28")
+    assert float(first["time"]) == pytest.approx(28 * 0.2 + 2 * 0.01 + 0.05)

@@ -94,8 +94,10 @@ def garbage(run):
 def test_the_demo_takes_commands_and_garbage_and_ends_whole_on_ctrl_c(
     lab, cli, until, broker, virtual, rows
 ):
-    process, run = lab.run(*QUIET_DEMO, "--broker", broker, "--out", "out", start_new_session=True)
-    publish.multiple(garbage(run.run), "127.0.0.1", int(run.url.rsplit(":", 1)[1]))
+    process, run = lab.run(*QUIET_DEMO, "--broker", broker, "--out", "out", process_group=0)
+    publish.multiple(
+        [(*m, 1) for m in garbage(run.run)], "127.0.0.1", int(run.url.rsplit(":", 1)[1])
+    )
     until(lambda: run.holds(lambda status: status.dropped.get("mistimed")))
 
     assert "A3 has the fault bias" in cli("inject", "A3", "bias", "offset=8").stdout
@@ -167,7 +169,7 @@ def test_two_runs_share_a_broker_with_tls_and_a_password(lab, cli, until, need, 
         **{"cwd": folder, "check": True, "capture_output": True},
     )
     passwd = need(shutil.which("mosquitto_passwd"), "Mosquitto")
-    subprocess.run([passwd, "-cb", folder / "users", "ann", secret], check=True)
+    subprocess.run([passwd, "-c", "-b", folder / "users", "ann", secret], check=True)
     lab.mosquitto(
         port,
         f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\nset_tcp_nodelay true\n"

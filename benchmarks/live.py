@@ -1,0 +1,110 @@
+"""Live runs on a local Mosquitto: lateness, 100 processes, and memory over ten minutes.
+
+    python benchmarks/live.py [lateness] [hundred] [memory]
+
+Lateness is shown beside the injected latency, and beside a bare asyncio timer's in the same run.
+"""
+
+import asyncio
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from anchorwatch.emulator.launcher import Onlooker
+from anchorwatch.emulator.runs import play
+from anchorwatch.protocol.status import Status
+from anchorwatch.scenarios.plan import load
+
+HUNDRED = {
+    "area": [0, 0, 200, 200],
+    "anchors": {"count": 80, "fault_probability": 0.1},
+    "agents": {"count": 20},
+    "ranging": {"period": "500ms", "sigma": 0.5, "max_range": 50},
+    "link.latency": "50ms",
+    "events": [],
+    "duration": "30s",
+}
+
+
+def live(overrides: Mapping[str, Any], watch: Callable[[float], None] | None = None) -> dict:
+    """The summary, with the seconds from the call to time zero. `watch` gets the run time."""
+    began, ready = time.monotonic(), []
+
+    def show(status: Status) -> None:
+        ready.append(time.monotonic() - began)
+        if watch:
+            watch(status.time)
+
+    with tempfile.TemporaryDirectory() as folder:
+        plan = load("demo", overrides)
+        summary = play(plan, "mosquitto", folder=Path(folder), onlooker=Onlooker(show=show))
+    return summary | {"ready_s": ready[0]}
+
+
+def family() -> list[psutil.Process]:
+    return [psutil.Process(), *psutil.Process().children(recursive=True)]
+
+
+async def bare_timer() -> float:
+    overshoots = []
+    for _ in range(200):
+        due = time.monotonic() + 0.0103
+        await asyncio.sleep(0.0103)
+        overshoots.append(time.monotonic() - due)
+    return statistics.median(overshoots)
+
+
+def show_lateness(summary: Mapping[str, Any]) -> None:
+    median, p99, floor = (
+        summary["lateness_median_s"],
+        summary["lateness_p99_s"],
+        asyncio.run(bare_timer()),
+    )
+    print(f"  lateness: median {median * 1e3:.2f} ms, {median / floor:.1f} times a bare timer's")
+    print(f"  p99 {p99 * 1e3:.1f} ms, {p99 / 0.05:.0%} of the injected 50 ms")
+    print(f"  transport loss {summary['transport_loss']}; dropped {summary['dropped']}")
+
+
+def lateness() -> None:
+    print("demo, 50 ms injected")
+    show_lateness(live({"link.latency": "50ms"}))
+
+
+def hundred() -> None:
+    print("80 anchors and 20 agents, 2 Hz, 50 ms injected")
+    sizes: list[int] = []
+
+    def weigh(now: float) -> None:
+        if now > 29 and not sizes:  # once, at the end: reading every page table stalls the machine
+            sizes.extend(process.memory_full_info().pss for process in family())
+
+    summary = live(HUNDRED, weigh)
+    print(
+        f"  ready in {summary['ready_s']:.1f} s; {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS"
+    )
+    show_lateness(summary)
+
+
+def memory() -> None:
+    print("demo for 10 minutes")
+    readings: dict[int, dict[int, int]] = {}
+
+    def weigh(now: float) -> None:
+        for mark in (60, 598):
+            if now > mark and mark not in readings:
+                readings[mark] = {p.pid: p.memory_full_info().pss for p in family()}
+
+    live({"duration": "10min"}, weigh)
+    growth = max(readings[598][pid] / size for pid, size in readings[60].items())
+    print(f"  the largest growth of any process's PSS after the first minute: {growth - 1:.1%}")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("lateness", "hundred", "memory"):
+        {"lateness": lateness, "hundred": hundred, "memory": memory}[name]()

@@ -1,0 +1,83 @@
+"""Rewrites the reference tables in these pages from the code: `python docs/tables.py`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from anchorwatch.agents.lies import Lie
+from anchorwatch.anchors.faults import BUILT_IN
+from anchorwatch.anchors.signal import SignalModel
+from anchorwatch.protocol import links
+from anchorwatch.scenarios import schema
+
+MODELS: dict[str, type[BaseModel]] = {
+    **vars(schema),
+    **{"SignalModel": SignalModel, "Link": links.Link},
+}
+_TYPES = {"string": "text", "boolean": "true or false", "array": "list", "object": "mapping"}
+
+
+def _type(field: dict[str, Any]) -> str:
+    if "20ms" in field.get("examples", ()):
+        return "duration"
+    if options := field.get("anyOf") or field.get("oneOf"):
+        return " or ".join(dict.fromkeys(_type(o) for o in options if o.get("type") != "null"))
+    if choices := field.get("enum") or ([field["const"]] if "const" in field else None):
+        return ", ".join(f"`{choice}`" for choice in choices)
+    return _TYPES.get(kind := field.get("type", "object"), kind)
+
+
+def _default(field: dict[str, Any]) -> str:
+    value = field.get("default")
+    if value in (None, "") or isinstance(value, dict):
+        return ""
+    text = f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
+    return f"`{text}{'s' * (_type(field) == 'duration')}`"
+
+
+def _sentence(described: dict[str, Any]) -> str:
+    return " ".join(described.get("description", "").split())
+
+
+def keys(model: type[BaseModel]) -> list[str]:
+    described = model.model_json_schema()
+    return [
+        "| key | type | default | meaning |",
+        "| --- | --- | --- | --- |",
+        *(
+            f"| `{key}` | {_type(field)} | "
+            f"{'required' if key in described.get('required', ()) else _default(field)} | "
+            f"{_sentence(field) or 'See below.'} |"
+            for key, field in described["properties"].items()
+        ),
+    ]
+
+
+def faults() -> list[str]:
+    lines = ["| kind | on | effect | parameters |", "| --- | --- | --- | --- |"]
+    for kind, model in {**BUILT_IN, "lie": Lie}.items():
+        described = model.model_json_schema()
+        parameters = "<br>".join(
+            f"`{key}`{f' ({default})' if (default := _default(field)) else ''}: {_sentence(field)}"
+            for key, field in described["properties"].items()
+        )
+        on = ", ".join(getattr(model, "measures", ["agents"]))
+        lines.append(f"| `{kind}` | {on} | {_sentence(described)} | {parameters} |")
+    return lines
+
+
+def rewritten(page: str) -> str:
+    def table(found: re.Match[str]) -> str:
+        lines = faults() if found[1] == "faults" else keys(MODELS[found[1]])
+        return "\n".join([f"<!-- table: {found[1]} -->", *lines, ""])
+
+    return re.sub(r"<!-- table: (\w+) -->\n(?:\|.*\n)*", table, page)
+
+
+if __name__ == "__main__":
+    for path in Path(__file__).parent.glob("*.md"):
+        if (new := rewritten(old := path.read_text())) != old:
+            path.write_text(new)
