@@ -26,7 +26,7 @@ from anchorwatch.records.readers import read_dataset
 from anchorwatch.studies.locate_driver import Locator, Request
 
 METHODS: dict[str, dict[str, Any]] = {
-    **{name: {"filter": name} for name in ("none", "3sigma", "hampel", "kde", "combined")},
+    **{name: {"filter": name} for name in ("none", "combined", "3sigma", "hampel", "kde")},
     "combined, floor 1": {"floor": 1},
 }
 
@@ -83,7 +83,7 @@ def nearest_neighbours(dataset: Dataset) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dataset")
-    parser.add_argument("--draws", type=int, default=3, help="sets of spikes to average over")
+    parser.add_argument("--draws", type=int, default=1, help="sets of spikes to average over")
     parser.add_argument("--fault-prior", type=float, help="0 is the paper's model: no faults")
     arguments = parser.parse_args()
     clean = read_dataset(arguments.dataset, prefer="rss")

@@ -5,9 +5,9 @@ f is the reception frequency. A faulty anchor's reading says nothing about x: it
 anchor's readings anywhere, and more scattered. The ratio of the two is raised to the reading's
 confidence, so a doubted reading neither moves the fix nor accuses its anchor.
 
-Nothing that a peer says is carried to the next epoch, where it would be counted twice. So that
-peers can still clear an anchor that this agent has been doubting, there are two tracks: one counts
-each anchor as far as the agent itself trusts it, and one trusts them all.
+Nothing that a peer says is carried to the next epoch, where it would be counted twice. Instead the
+agent keeps a track that trusts every anchor, and for each anchor a track without it. An anchor is
+judged against the track that it had no part in, and the verdicts then choose among the tracks.
 """
 
 import math
@@ -24,7 +24,7 @@ from ..geometry import NO_ANCHORS, Frame
 from ..posterior.grid import sum_product
 from ..posterior.model import LLR_LIMIT
 from .filters import FADING, MAX_WINDOW, Filter, FilterName
-from .motion import Track
+from .motion import Tracks
 from .radio_map import shared_map
 
 _FAULT_SCATTER = 8.0  # dB
@@ -35,7 +35,8 @@ _PERSISTENCE = 0.3  # seconds: the correlation time of a walking agent's errors
 _LEAST_NOVELTY = 0.02  # what a second reading at the same instant is worth
 _MEMORY = 1.0  # seconds in which earlier evidence about an anchor fades to 1/e
 _MOST_REMEMBERED = 10.0  # as an LLR, so that a healed anchor is soon cleared
-_NEGLIGIBLE = 10.0  # in log probability
+_NEGLIGIBLE = 6.0  # in log probability, between bounds that are both generous
+_SURE = 15.0  # a larger incoming LLR no longer changes the belief, and so needs no new step
 _STALE = 10.0  # seconds without a fix, after which the window is emptied
 
 
@@ -44,8 +45,8 @@ class _Epoch(NamedTuple):
 
     anchors: tuple[str, ...]
     centres: Floats  # (cells, 2): of those where the agent can be
-    prior: Floats  # (cells,): a logarithm, from the wary track
-    trusting: Floats  # (cells,): what to add to `prior` to have it from the trusting track
+    trusting: Floats  # (cells,): the log prior from the track that trusts every anchor
+    priors: Floats  # (anchors, cells): from the track without that anchor
     ratios: Floats  # (anchors, cells): log likelihood if good, less that if faulty
     remembered: Floats  # (anchors,): this agent's own LLRs from earlier epochs
     caps: Floats  # (anchors,): on this epoch's LLRs
@@ -79,9 +80,12 @@ class Fingerprint(Detector):
         self._rows = {anchor: row for row, anchor in enumerate(fingerprints.anchors)}
         self._noise_variance = fingerprints.noise**2
         self._prior_llr = float(logit(setup.fault_prior))
+        self._reception = np.maximum(self._map.reception, _RAREST)
         self._fault_means = self._map.means.mean(axis=1)
         self._fault_variances = self._map.means.var(axis=1) + _FAULT_SCATTER**2
-        self._wary, self._trusting = (Track(self._map, self.options.speed) for _ in range(2))
+        certain = math.isinf(self._prior_llr)
+        self._incoming_limits = (-math.inf, math.inf) if certain else (-_SURE, _SURE)
+        self._tracks = Tracks(self._map, self.options.speed)
         self._window: deque[Floats] = deque(maxlen=self.options.window)
         self._memory = np.zeros(len(self._rows))
         self._time = -math.inf
@@ -92,60 +96,78 @@ class Fingerprint(Detector):
     def observe(self, observation: Observation) -> None:
         self._epoch, self._solved = None, {}
         readings = self._readings(observation)
-        heard = int(np.isfinite(readings).sum())
-        if not heard:
+        if np.isnan(readings).all():
             self._silence = "no surveyed anchor heard" if observation.anchors else NO_ANCHORS
             return
         elapsed, self._time = max(observation.time - self._time, 0.0), observation.time
         if elapsed > _STALE:
             self._window.clear()
         self._window.append(readings)
+        self._silence = ""
+        if self.options.tracking:
+            self._advance(elapsed)
+
+    def _advance(self, elapsed: float) -> None:
+        """Move the tracks on, and add the newest readings to them and to the anchors' records."""
+        rows, samples, weights = self._filtered()
+        self._tracks.leave_out(rows.tolist())
+        if math.isfinite(elapsed):
+            self._tracks.predict(elapsed)
+        self._memory *= math.exp(-elapsed / _MEMORY)
+        # Of errors with the correlation r = exp(-t / T), each further reading brings
+        # (1 - r) / (1 + r) of the information.
+        novelty = max(math.tanh(elapsed / (2 * _PERSISTENCE)), _LEAST_NOVELTY)
+        powers, levels = novelty * weights[:, -1], np.nan_to_num(samples[:, -1])
+        ratios, crowding = self._likelihood(rows, levels, np.ones(len(rows)), powers)
+        self._epoch = self._new_epoch(rows, self._tracks.log_priors() + crowding, ratios, powers)
+        _, llrs = self._step(self._epoch, self._incoming(self._epoch.anchors, {}))
+        self._memory[rows] = np.clip(llrs, -_MOST_REMEMBERED, _MOST_REMEMBERED)
+        # The tracks without one anchor count the others as far as this agent trusts them.
+        trusted = expit(-self._prior_llr - llrs)[:, None] * ratios
+        without = trusted.sum(axis=0) - trusted
+        self._tracks.update(crowding + np.vstack([ratios.sum(axis=0), without]))
+
+    def _static_epoch(self) -> _Epoch:
+        """The whole window under a uniform prior. Its readings share the map's error."""
+        rows, samples, weights = self._filtered()
+        repeats = weights.sum(axis=1)
+        levels = (weights * np.nan_to_num(samples)).sum(axis=1) / repeats
+        ratios, crowding = self._likelihood(rows, levels, repeats, np.ones(len(rows)))
+        return self._new_epoch(rows, np.tile(crowding, (len(rows) + 1, 1)), ratios, repeats)
+
+    def _filtered(self) -> tuple[np.ndarray, Floats, Floats]:
+        """The map's rows for the window's anchors, their readings, and the readings' weights."""
         rows = np.flatnonzero(np.isfinite(self._window).any(axis=0))
         samples = np.array(self._window).T[rows]
-        weights = self._filter.weights(samples)
-        if self.options.tracking:
-            if math.isfinite(elapsed):
-                self._wary.predict(elapsed)
-                self._trusting.predict(elapsed)
-            self._memory *= math.exp(-elapsed / _MEMORY)
-            # The newest readings alone, as the track holds the others. Of errors with correlation
-            # r = exp(-t / T), each further reading brings (1 - r) / (1 + r) of the information.
-            novelty = max(math.tanh(elapsed / (2 * _PERSISTENCE)), _LEAST_NOVELTY)
-            powers = novelty * weights[:, -1]
-            levels, repeats = np.nan_to_num(samples[:, -1]), np.ones(len(rows))
-        else:
-            # The whole window: the map's error is common to its readings, and the noise is not.
-            repeats, powers = weights.sum(axis=1), np.ones(len(rows))
-            levels = (weights * np.nan_to_num(samples)).sum(axis=1) / repeats
-            heard = len(rows)
-        ratios, crowding = self._likelihood(rows, levels, repeats, powers)
-        wary, trusting = (track.log_prior() + crowding for track in (self._wary, self._trusting))
-        cells = _plausible(wary, ratios) | _plausible(trusting, ratios)
-        self._epoch = epoch = _Epoch(
+        return rows, samples, self._filter.weights(samples)
+
+    def _new_epoch(
+        self, rows: np.ndarray, priors: Floats, ratios: Floats, readings: Floats
+    ) -> _Epoch:
+        """`readings` is how many whole readings each anchor's ratio stands for."""
+        cells = _plausible(priors, ratios)
+        return _Epoch(
             anchors=tuple(self._map.fingerprints.anchors[row] for row in rows),
             centres=self._map.centres[cells],
-            prior=wary[cells],
-            trusting=(trusting - wary)[cells],
+            trusting=priors[0, cells],
+            priors=np.ascontiguousarray(priors[1:, cells]),
             ratios=np.ascontiguousarray(ratios[:, cells]),
             remembered=self._memory[rows],
-            caps=_SPIKE_LLR * repeats * powers,
-            reason=self._doubt(heard),
+            caps=_SPIKE_LLR * readings,
+            reason=self._doubt(len(rows)),
         )
-        if self.options.tracking:
-            _, llrs = self._step(epoch, self._incoming(epoch.anchors, {}))
-            self._wary.update(crowding + expit(-self._prior_llr - llrs) @ ratios)
-            self._trusting.update(crowding + ratios.sum(axis=0))
-            self._memory[rows] = np.clip(llrs, -_MOST_REMEMBERED, _MOST_REMEMBERED)
 
     def solve(self, peers: Mapping[str, Llrs]) -> Fix:
-        epoch = self._epoch
-        if epoch is None:
+        if self._silence:
             return Fix(status="no-fix", reason=self._silence)
+        self._epoch = epoch = self._epoch or self._static_epoch()
         incoming = self._incoming(epoch.anchors, peers)
-        belief, llrs = self._step(epoch, incoming)
+        beliefs, llrs = self._step(epoch, incoming)
         p_faulty = expit(incoming + llrs)
         all_good = np.prod(1 - p_faulty)
-        shares = all_good * softmax(belief + epoch.trusting) + (1 - all_good) * softmax(belief)
+        shares = all_good * softmax(beliefs[0] - epoch.priors[0] + epoch.trusting)
+        if all_good < 1:
+            shares += (1 - all_good) * (p_faulty / p_faulty.sum()) @ softmax(beliefs, axis=1)
         centres = epoch.centres
         position = shares @ centres if self.options.estimate == "mean" else centres[shares.argmax()]
         offsets = centres - position
@@ -184,12 +206,12 @@ class Fingerprint(Detector):
         radio_map = self._map
         variances = radio_map.variances[rows] + self._noise_variance / repeats[:, None]
         squares = (levels[:, None] - radio_map.means[rows]) ** 2 / variances
-        reception = np.maximum(radio_map.reception, _RAREST)
-        good = np.log(reception[rows] / np.sqrt(variances)) - squares / 2
+        good = np.log(self._reception[rows] / np.sqrt(variances)) - squares / 2
         scatter = self._fault_variances[rows]
         faulty = -(np.log(scatter) + (levels - self._fault_means[rows]) ** 2 / scatter) / 2
+        faulty += np.log(self._reception[rows].mean(axis=1))
         ratios = powers[:, None] * (good - faulty[:, None])
-        return ratios, -powers.sum() * np.log(reception.sum(axis=0))
+        return ratios, -powers.sum() * np.log(self._reception.sum(axis=0))
 
     def _incoming(self, anchors: tuple[str, ...], peers: Mapping[str, Llrs]) -> Floats:
         """What the prior and the other agents say of each anchor (Li et al. 2011, eq. 17)."""
@@ -202,15 +224,15 @@ class Fingerprint(Detector):
         return total
 
     def _step(self, epoch: _Epoch, incoming: Floats) -> tuple[Floats, Floats]:
-        """Lines 5 to 10 of Algorithm 1; the first answer and the latest are kept for reuse."""
-        incoming = incoming + epoch.remembered
+        """Lines 5 to 10 of Algorithm 1: a belief per prior, and the LLRs. Two answers are kept."""
+        incoming = np.clip(incoming + epoch.remembered, *self._incoming_limits)
         key = incoming.tobytes()
         if key not in self._solved:
             if len(self._solved) > 1:
                 self._solved.popitem()
-            belief, llrs = sum_product(epoch.prior, epoch.ratios, 0.0, incoming)
+            beliefs, llrs = sum_product(epoch.priors, epoch.ratios, 0.0, incoming)
             llrs = epoch.remembered + np.minimum(llrs, epoch.caps)
-            self._solved[key] = belief, np.clip(llrs, -LLR_LIMIT, LLR_LIMIT)
+            self._solved[key] = beliefs, np.clip(llrs, -LLR_LIMIT, LLR_LIMIT)
         return self._solved[key]
 
     def _doubt(self, heard: int) -> str:
@@ -221,7 +243,7 @@ class Fingerprint(Detector):
         return ""
 
 
-def _plausible(prior: Floats, ratios: Floats) -> np.ndarray:
-    """The cells that can matter, whichever anchors the peers may call faulty."""
-    best, worst = (prior + bound(ratios, 0).sum(axis=0) for bound in (np.maximum, np.minimum))
-    return best >= worst.max() - _NEGLIGIBLE
+def _plausible(priors: Floats, ratios: Floats) -> np.ndarray:
+    """The cells that can matter to some track, whichever anchors the peers may call faulty."""
+    best, worst = (priors + bound(ratios, 0).sum(axis=0) for bound in (np.maximum, np.minimum))
+    return (best >= worst.max(axis=1, keepdims=True) - _NEGLIGIBLE).any(axis=0)

@@ -97,15 +97,18 @@ class Filter(NamedTuple):
         typical = median(np.where(confidence > 0, confidence, np.nan))
         return np.minimum(confidence / typical, 1)
 
+    def many_weights(self, windows: Floats) -> Floats:
+        """`weights` of each row, in batches that bound the memory of the kernel sums."""
+        batch = max(1, 200_000 // windows.shape[1] ** 2)
+        starts = range(0, len(windows), batch)
+        return np.concatenate([self.weights(windows[at : at + batch]) for at in starts])
+
     def series_weights(self, series: Floats, window: int) -> Floats:
         """The weight of each sample of a recorded series, judged in the window centred on it."""
         if len(series) <= window:
             return self.weights(series)
         windows = sliding_window_view(series, window)
-        batch = max(1, 1_000_000 // window**2)  # bounds the memory of the kernel sums
-        judged = np.concatenate(
-            [self.weights(windows[at : at + batch]) for at in range(0, len(windows), batch)]
-        )
+        judged = self.many_weights(windows)
         index = np.arange(len(series))
         start = np.clip(index - window // 2, 0, len(windows) - 1)
         return judged[start, index - start]

@@ -43,7 +43,7 @@ class Kriging:
     """Interpolates every anchor's mean strength and reception frequency."""
 
     def __init__(self, fingerprints: Fingerprints) -> None:
-        self._fingerprints = fingerprints
+        self.fingerprints = fingerprints
         self._places = places = fingerprints.positions
         self.spacing = _spacing(places)
         heard = fingerprints.counts > 0
@@ -51,7 +51,7 @@ class Kriging:
             _fit_trend(places[where], means[where], self.spacing)
             for where, means in zip(heard, fingerprints.means, strict=True)
         ]
-        self.residuals = fingerprints.means - [trend.at(places) for trend in self._trends]
+        self._residuals = fingerprints.means - [trend.at(places) for trend in self._trends]
         groups = defaultdict(list)  # anchors heard at the same points share one factorization
         for anchor, where in enumerate(heard):
             groups[where.tobytes()].append(anchor)
@@ -69,24 +69,30 @@ class Kriging:
         means = np.array([trend.at(places) for trend in self._trends])
         variances = np.empty_like(means)
         for anchors, where in self._groups:
-            process = _process(self._kernel, self._places[where], self.residuals[anchors][:, where])
+            process = _process(
+                self._kernel, self._places[where], self._residuals[anchors][:, where]
+            )
             shadowing, deviation = process.predict(places, return_std=True)
             means[anchors] += shadowing.T
             variances[anchors] = deviation.T**2
         return means, variances
 
     def reception(self, places: Floats) -> Floats:
-        """Reception frequencies, (anchors, places), smoothed as the strengths are."""
-        measured = self._fingerprints.reception
+        """Reception frequencies, (anchors, places), smoothed over about two survey spacings."""
+        measured = self.fingerprints.reception
         overall = measured.mean(axis=1, keepdims=True)
-        process = _process(self._kernel, self._places, measured - overall)
+        kernel = Matern(2 * self.spacing, nu=0.5) + WhiteKernel(0.1)
+        process = _process(kernel, self._places, measured - overall)
         return np.clip(overall + process.predict(places).T, 0, 1)
 
-    def precision(self, where: np.ndarray) -> Floats:
-        """The inverse covariance of the residuals at the chosen survey points."""
-        count = int(where.sum())
-        process = _process(self._kernel, self._places[where], np.zeros((1, count)))
-        return cho_solve((process.L_, True), np.eye(count))
+    def left_out(self, anchor: int, where: np.ndarray) -> tuple[Floats, Floats]:
+        """Each chosen point's mean less what the others predict, in dB and in standard deviations.
+
+        With Q the inverse covariance, that error is (Q r)_i / Q_ii, and its variance 1 / Q_ii.
+        """
+        process = _process(self._kernel, self._places[where], self._residuals[anchor, where])
+        precisions = cho_solve((process.L_, True), np.eye(len(process.L_))).diagonal()
+        return process.alpha_ / precisions, process.alpha_ / np.sqrt(precisions)
 
     def _fit_kernel(self) -> Any:
         variance = ConstantKernel(_TYPICAL_DB**2, (0.01, 1e4))
@@ -100,7 +106,7 @@ class Kriging:
                 central = points[np.argsort((offsets**2).sum(axis=1), kind="stable")[:_FIT_POINTS]]
                 fitted = _TREND_PARAMETERS if _has_trend(len(points)) else 1
                 unbias = np.sqrt(len(points) / (len(points) - fitted))
-                residuals = unbias * self.residuals[anchors][:, central]
+                residuals = unbias * self._residuals[anchors][:, central]
                 processes.append(_process(kernel, self._places[central], residuals))
         typical = kernel.theta
 

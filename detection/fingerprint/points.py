@@ -12,7 +12,7 @@ from .filters import STEP, Filter
 MAX_POINTS = 2_000  # Kriging's time grows with the cube of this
 MAX_ANCHORS = 1_000
 SURVEY_WINDOW = 50  # the surveyor stands still, so the window can be long
-_SAME_PLACE = 1.0  # metres by which the rows of one point may differ
+SAME_PLACE = 1.0  # metres by which the rows of one point may differ
 _UNMEASURED_NOISE = 2.0  # dB, assumed of a survey that repeats no sample
 
 
@@ -39,15 +39,14 @@ class Fingerprints:
             )
         counts = np.zeros((len(anchors), len(points)))
         means, variances = np.full((2, *counts.shape), np.nan)
-        for (point, anchor), rows in links.items():
-            cell, samples = (anchors[anchor], points[point]), survey.rss[rows]
-            weights = screen.series_weights(samples, SURVEY_WINDOW)
-            if not weights.any():  # each sample failed in a different window
-                weights += 1
-            shares = weights / weights.sum()
-            counts[cell], means[cell] = len(rows), shares @ samples
-            if (freedom := 1 - shares @ shares) > 1e-9:
-                variances[cell] = shares @ (samples - means[cell]) ** 2 / freedom
+        by_length = defaultdict(list)  # links with equally many samples are filtered together
+        for link, rows in links.items():
+            by_length[len(rows)].append(link)
+        for length, group in by_length.items():
+            cells = tuple(np.transpose([(anchors[a], points[p]) for p, a in group]))
+            counts[cells] = length
+            samples = survey.rss[[links[link] for link in group]]
+            means[cells], variances[cells] = _weighted_moments(samples.astype(float), screen)
         positions = _point_positions(survey, points)
         return cls(tuple(anchors), tuple(points), positions, counts, means, variances)
 
@@ -84,10 +83,24 @@ def rows_by_link(survey: Survey) -> dict[tuple[str, str], list[int]]:
     return links
 
 
+def _weighted_moments(samples: Floats, screen: Filter) -> tuple[Floats, Floats]:
+    """Each row's mean and unbiased variance, weighted by confidence."""
+    if samples.shape[1] <= SURVEY_WINDOW:
+        weights = screen.many_weights(samples)
+    else:
+        weights = np.array([screen.series_weights(series, SURVEY_WINDOW) for series in samples])
+    weights[~weights.any(axis=1)] = 1  # each sample failed in a different window
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    means = (shares * samples).sum(axis=1)
+    freedom = 1 - (shares**2).sum(axis=1)
+    squares = (shares * (samples - means[:, None]) ** 2).sum(axis=1)
+    return means, squares / np.where(freedom > 1e-9, freedom, np.nan)
+
+
 def _point_positions(survey: Survey, points: dict[str, int]) -> Floats:
     index = np.array([points[name] for name in survey.points])
     positions = survey.positions[np.unique(index, return_index=True)[1]].astype(float)
-    strays = np.hypot(*(survey.positions - positions[index]).T) > _SAME_PLACE
+    strays = np.hypot(*(survey.positions - positions[index]).T) > SAME_PLACE
     if strays.any():
         raise MethodError(
             f"the survey point {survey.points[strays.argmax()]} has two positions; "

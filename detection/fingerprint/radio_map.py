@@ -15,6 +15,7 @@ Area = tuple[float, float, float, float]
 
 _CELLS_PER_SPACING = 4
 _FEWEST_CELLS, _MOST_CELLS = 900, 10_000
+_LONGEST_SIDE = 400  # cells
 _REACH = 0.25  # of the survey's longer side: how far beyond its points a map still says something
 
 
@@ -24,6 +25,7 @@ class RadioMap:
 
     fingerprints: Fingerprints
     kriging: Kriging
+    area: Area
     xs: Floats
     ys: Floats
     cell: tuple[float, float]  # width and depth, metres
@@ -43,12 +45,15 @@ class RadioMap:
             raise MethodError(f"the area {area} lies outside the survey")
         finest, coarsest = np.sqrt(sides.prod() / [_MOST_CELLS, _FEWEST_CELLS])
         step = np.clip(kriging.spacing / _CELLS_PER_SPACING, finest, coarsest)
-        counts = np.clip(np.round(sides / step), 1, _MOST_CELLS)
+        counts = np.clip(np.round(sides / step), 1, _LONGEST_SIDE)
         width, depth = cell = (sides / counts).tolist()
         xs, ys = (a + (np.arange(n) + 0.5) * d for a, n, d in zip(low, counts, cell, strict=True))
         centres = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)
         tables = *kriging.strength(centres), kriging.reception(centres)
-        return cls(fingerprints, kriging, xs, ys, (width, depth), centres, *tables)
+        x0, y0, x1, y1 = *low.tolist(), *(low + sides).tolist()
+        return cls(
+            fingerprints, kriging, (x0, y0, x1, y1), xs, ys, (width, depth), centres, *tables
+        )
 
 
 def shared_map(survey: Survey, screen: Filter, area: Area) -> RadioMap:
