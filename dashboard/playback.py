@@ -17,7 +17,7 @@ from .frames import Camera, Moment, describe, encode_frame, encode_status, in_fl
 
 MOST_FRAMES = 2000
 _MOST_BYTES = 100_000_000
-_SNAPSHOT_STEP = 0.001  # seconds
+_STEP, _SNAPSHOT_STEP = 0.1, 0.001  # seconds
 _NEARBY = 100  # frames either way in which to look for messages in flight
 
 
@@ -32,7 +32,7 @@ class Playback:
         self._moments: list[Moment] = []
         self._statuses: list[bytes] = []  # compressed
         self._faults: dict[tuple[str, float], FaultOutcome] = {}  # a status has only the newest
-        self._step = _SNAPSHOT_STEP if start.mode == "snapshot" else start.period / 2
+        self._step = _SNAPSHOT_STEP if start.mode == "snapshot" else min(start.period / 2, _STEP)
         due = 0.0
         for event in events:
             if event.at > due:

@@ -5,6 +5,7 @@ import { placeOf } from "./map.js";
 
 const SHORTEST = 0.3; // seconds on the screen: no eye follows a flight of 20 ms
 const LOST_AT = 0.5; // of the way
+const CLEAR = 10; // px around an agent, so that its estimate stays in sight
 const EVERY = 40; // ms between pictures
 
 export class Flights {
@@ -40,6 +41,7 @@ export class Flights {
       const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
       const tail = Math.min(part, 9 / Math.hypot(dx, dy));
       const [x, y] = [from[0] + dx * part, from[1] + dy * part];
+      if (Math.min(part, 1 - part) * Math.hypot(dx, dy) < CLEAR) continue;
       yield { x, y, tail: [x - dx * tail, y - dy * tail], lost: lost && way >= LOST_AT };
     }
   }

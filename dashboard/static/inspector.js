@@ -81,11 +81,15 @@ function anchorFacts(anchor, { agents }) {
   const hearing = agents.filter((agent) => !agent.fault && belief(agent, anchor.id) != null);
   const flagging = hearing.filter((agent) => belief(agent, anchor.id) > FLAGGED);
   const names = (list) => some(list.map(({ id }) => id));
+  const lately = anchor.heard_by - hearing.length; // the recorder remembers their last verdicts
+  const { announced, position } = anchor;
   return {
     truth: state(anchor),
+    claims: announced?.some((value, i) => value !== position[i]) && announced.map((value) => value.toFixed(2)).join(", "),
     "P(faulty)": `${anchor.p_faulty?.toFixed(3) ?? "–"}, ${opinion(anchor)}`,
-    "flagged by": names(flagging) || "nobody",
-    "trusted by": names(hearing.filter((agent) => !flagging.includes(agent))) || "nobody",
+    "flagged by": names(flagging),
+    "trusted by": names(hearing.filter((agent) => !flagging.includes(agent))),
+    "also counted": lately > 0 && `${lately} that missed its last reply`,
   };
 }
 

@@ -7,6 +7,7 @@ import { Viewport } from "./viewport.js";
 
 const CROWDED = 2600; // px² for each node, below which only notable nodes are labelled
 const DRAG = 5; // px that a pointer must move before a click becomes a drag
+const REACH = 24; // px from a node within which a click is on it
 const GLYPHS = { flagged: "!", disputed: "?", unheard: "–", trusted: "" };
 
 export const placeOf = (node) => node.position ?? node.estimate?.position;
@@ -58,9 +59,20 @@ export class NetworkMap {
     return [clientX - left, clientY - top];
   }
 
+  /** Not the event's target: where nodes overlap, the one on top would take every click. */
+  #nearest([x, y]) {
+    let [nearest, least] = [null, REACH];
+    for (const node of this.#app.network?.nodes.values() ?? []) {
+      const at = this.#pixels(node);
+      const distance = at ? Math.hypot(at[0] - x, at[1] - y) : Infinity;
+      if (distance < least) [nearest, least] = [node.id, distance];
+    }
+    return nearest;
+  }
+
   #press(event) {
     if (event.button) return;
-    const id = event.target.closest("[data-node]")?.dataset.node;
+    const id = this.#nearest(this.#pointer(event));
     const movable = id && this.#app.canMove && !this.#app.network.nodes.get(id).isAnchor;
     this.#drag = { id, movable, at: this.#pointer(event), moved: false };
     this.#root.setPointerCapture(event.pointerId);
@@ -81,7 +93,7 @@ export class NetworkMap {
     const drag = this.#drag;
     this.#drag = null;
     if (!drag || (drag.moved && !drag.movable)) return;
-    this.#app.select(drag.id ?? null);
+    this.#app.select(drag.id);
     if (!drag.moved) return;
     const { area } = this.#app.network;
     const place = this.view.toMetres(drag.at).map((value, i) =>
@@ -136,26 +148,26 @@ export class NetworkMap {
     const [x, y] = this.#pixels(node);
     const fix = node.estimate?.status;
     const notes = [
-      node.fault === "lie" ? "lies" : node.fault,
+      node.fault === "lie" ? "lies" : !crowded && node.fault,
       node.distrustedBy?.length && `⊘${node.distrustedBy.length}`,
       fix !== "ok" && fix,
       node.group && `group ${node.group}`,
       !node.online && "offline",
     ].filter(Boolean).join(" · ");
-    const ringed = node.fault || node === this.#app.node;
-    const gap = ringed ? 20 : node.isAnchor && (!crowded || node.notable) ? 13 : 10;
+    const ringed = (node.isAnchor ? node.faulty : node.fault) || node === this.#app.node;
+    const gap = ringed ? 21 : node.isAnchor && (!crowded || node.notable) ? 13 : 10;
     const half = 3.3 * notes.length; // about, in px: the note is kept inside the map
     const inside = x < 0 || x > this.view.width ? x
       : Math.min(Math.max(x, half), this.view.width - half);
     const [name, note] = element.children;
     set(name, { x, y: y - gap, text: node.id, class: classes(!node.isAnchor && "agent", node.notable && "notable") });
-    set(note, { x: inside, y: y + gap + 9, text: notes });
+    set(note, { x: inside, y: y + gap + 8, text: notes });
   }
 }
 
 const newNode = (...parts) => svg("g", { role: "button", tabindex: 0 },
-  svg("title"), svg("circle", { class: "reach", r: 18 }), svg("circle", { class: "ring", r: 15 }),
-  ...parts);
+  svg("title"), svg("rect", { class: "reach", x: -18, y: -18, width: 36, height: 36, rx: 6 }),
+  svg("circle", { class: "ring", r: 15 }), ...parts);
 
 const newAgent = () => newNode(svg("circle", { class: "body", r: 6.5 }));
 

@@ -4,8 +4,9 @@ import { $, classes, each, html, onResize, set } from "./dom.js";
 import { belief, FLAGGED, held, shade } from "./network.js";
 
 const MOST = { agents: 60, anchors: 100 };
-const ROOMY = { column: 25, rows: 9 }; // px for a column with numbers; rows of full height
+const ROOMY = { column: 23, rows: 9 }; // px for a column with numbers; rows of full height
 const ROW_HEAD = 80; // px
+const UPRIGHT = 12; // px for a column with its name on end
 const LINGER = 3; // seconds for which a node stays in front, so that columns do not dance
 
 export class Matrix {
@@ -62,7 +63,13 @@ export class Matrix {
     const hidden = network.nodes.size - columns.length - rows.length;
     const order = narrow || tall ? "; suspects first" : "";
     set($("matrix-note"), { text: `each agent’s P(faulty), %${order}${hidden ? `; ${hidden} more nodes` : ""}` });
-    set(this.#table, { class: classes(narrow && "narrow", tall && "tall") });
+    const wide = columns.filter(({ full }) => full).length;
+    const named = this.#width - ROW_HEAD - wide * ROOMY.column > (columns.length - wide) * UPRIGHT;
+    const room = narrow ? ROOMY.column : (this.#width - ROW_HEAD) / anchors.length;
+    const upright = columns.some(({ node, full }) => full && node.id.length * (narrow ? 7 : 9) > room);
+    set(this.#table, {
+      class: classes(narrow && "narrow", named && "named", upright && "upright", tall && "tall"),
+    });
 
     each(this.#table.tHead, [columns], () => html("tr"), (row) => {
       each(row, [null, ...columns], () => html("th", { scope: "col" }, html("span")), (cell, column) => {

@@ -43,7 +43,8 @@ export function digest(status) {
   return { ...status, nodes };
 }
 
-export const truth = (node) => node.fault ?? (node.isAnchor ? "healthy" : "honest");
+/** Not "healthy": an anchor of a recording may have had a fault of its own. */
+export const truth = (node) => node.fault ?? (node.isAnchor ? "no known fault" : "honest");
 
 /** What the network makes of a node, in a few words. */
 export function opinion(node) {

@@ -37,9 +37,9 @@ export class Overlays {
       ...errors.map((agent) => this.#line(agent.position, agent.estimate.position, "error")),
       ...[...this.#links(network, selected)].slice(0, MOST_LINKS),
     ]);
-    shapes(this.#layers.ghosts, "text", ghosts.map(({ to, text }) => {
+    shapes(this.#layers.ghosts, "rect", ghosts.map(({ to }) => {
       const [x, y] = this.#view.toPixels(to);
-      return { x, y: y + 4, text };
+      return { x: x - 5, y: y - 5, width: 10, height: 10 };
     }));
     this.#ranges(network, selected);
     this.#estimates(network.agents.filter((agent) => agent.estimate?.position));
@@ -119,14 +119,14 @@ export class Overlays {
 }
 
 /** The second place of an anchor that is not where it says, or not where it was. */
-function ghostOf({ id, position: from, announced, fault, parameters }, { nodes }, about) {
+function ghostOf({ position: from, announced, fault, parameters }, { nodes }, about) {
   if (fault === "moved") {
     const [dx, dy] = parameters.offset ?? about.schemas.moved.properties.offset.default;
-    return { from, to: [from[0] + dx, from[1] + dy], text: `□ ${id} is here` };
+    return { from, to: [from[0] + dx, from[1] + dy] };
   }
   if (fault === "swap" && nodes.has(parameters.with)) {
-    return { from, to: nodes.get(parameters.with).position, text: "" };
+    return { from, to: nodes.get(parameters.with).position };
   }
   const apart = announced && (announced[0] !== from[0] || announced[1] !== from[1]);
-  return apart ? { from, to: announced, text: `□ ${id} claims` } : null;
+  return apart ? { from, to: announced } : null;
 }

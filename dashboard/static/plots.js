@@ -4,7 +4,7 @@ import { $, onResize, shapes, svg } from "./dom.js";
 import { metres, plain, ticks } from "./format.js";
 
 export const WINDOW = 60; // seconds that a live plot shows
-const EDGE = { left: 34, right: 40, top: 16, bottom: 17 }; // px
+const EDGE = { left: 34, right: 44, top: 16, bottom: 17 }; // px
 const MOST_LINES = 12;
 const STYLES = 6;
 
@@ -51,30 +51,35 @@ class Plot {
     shapes(layers.names, "text", this.#names(series, samples, right));
   }
 
-  /** A mark is named where there is room before the next. */
-  #signs(marks) {
-    return marks.map(({ time, kind, sign, name }, index) => {
+  /** A mark is named where there is room before the next; those of one instant share a sign. */
+  #signs(all) {
+    const marks = all.filter(({ time }, index) => time !== all[index - 1]?.time);
+    return marks.map(({ time, kind, sign, name: first }, index) => {
+      const more = all.filter((mark) => mark.time === time).length - 1;
+      const name = more ? `${first} +${more}` : first;
       const x = this.#x(time);
       const room = (marks[index + 1] ? this.#x(marks[index + 1].time) : this.width) - x;
       return { x: x - 4, y: EDGE.top - 5, class: kind, text: sign + (room > 10 + 6 * name.length ? name : "") };
     });
   }
 
+  /** In steps: a slope would show a belief rising before its cause. */
   #path(samples, value) {
-    let [d, pen] = ["", "M"];
+    let [d, drawing] = ["", false];
     for (const sample of samples) {
-      const v = value(sample);
-      if (v != null) d += `${pen}${this.#x(sample.time).toFixed(1)} ${this.#y(v).toFixed(1)}`;
-      pen = v == null ? "M" : pen === "M" ? "h0L" : "L"; // h0 makes a lone sample a dot
+      const [x, v] = [this.#x(sample.time).toFixed(1), value(sample)];
+      if (drawing) d += `H${x}`;
+      if (v != null) d += `${drawing ? "V" : `M${x} `}${this.#y(v).toFixed(1)}`;
+      drawing = v != null;
     }
-    return d + (pen === "h0L" ? "h0" : "");
+    return d;
   }
 
   /** The names stand at the right, in the order in which the lines end. */
   #names(series, samples, right) {
     const last = ({ value }) => value(samples.findLast((sample) => value(sample) != null) ?? samples[0]);
-    const names = series.filter(({ name }) => name).slice(0, Math.floor(this.height / 11) - 1)
-      .map((line) => ({ x: right + 4, y: this.#y(last(line) ?? 0) + 3, text: line.name, class: line.style }))
+    const names = series.filter((line) => line.name && last(line) != null).slice(0, Math.floor(this.height / 11) - 1)
+      .map((line) => ({ x: right + 4, y: this.#y(last(line)) + 3, text: line.name, class: line.style }))
       .sort((a, b) => a.y - b.y);
     names.forEach((name, i) => (name.y = Math.max(name.y, (names[i - 1]?.y ?? 0) + 11)));
     names.forEach((name, i) => (name.y = Math.min(name.y, this.#y(0) + 3 - 11 * (names.length - 1 - i))));
@@ -123,8 +128,8 @@ export class Plots {
     }
     for (const plot of [this.#belief, this.#error]) plot.point(about.live ? null : clock().now);
     const { mean } = samples.findLast(({ time }) => time <= network.time) ?? {};
-    const untrue = network.agents.every((agent) => !agent.position) && about.recorded;
-    $("error-note").textContent = untrue ? "unknown without true positions" : `of honest agents · mean now ${metres(mean)}`;
+    const untrue = network.agents.some((agent) => agent.estimate && !agent.position);
+    $("error-note").textContent = untrue && mean == null ? "unknown without true positions" : `honest agents’ mean: ${metres(mean)}`;
   }
 
   /** The selected anchor, the faulty and the suspected; of the rest, the highest as one line. */
@@ -152,7 +157,7 @@ export class Plots {
     const series = [
       { name: "worst", style: "faint", value: ({ worst }) => worst },
       { name: "mean", style: "mean", value: ({ mean }) => mean },
-      ...(index < 0 ? [] : [{ name: node.id, style: "s1 selected", value: ({ errors }) => errors[index] }]),
+      ...(index < 0 ? [] : [{ name: node.id, style: "chosen", value: ({ errors }) => errors[index] }]),
     ];
     const most = Math.max(...samples.map(({ worst, errors }) => Math.max(worst, errors[index] ?? 0)));
     return { series, top: most * 1.05 || 1 };

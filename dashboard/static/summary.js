@@ -2,9 +2,10 @@
 
 import { $, classes, each, html, set } from "./dom.js";
 import { count, duration } from "./format.js";
-import { opinion } from "./network.js";
+import { opinion, truth } from "./network.js";
 
 const MOST_CHIPS = 12;
+const CHIP = 330; // px, with its words in full
 
 export class Summary {
   #app;
@@ -18,25 +19,26 @@ export class Summary {
   }
 
   draw() {
-    const { network, about } = this.#app;
+    const { network, about, clock } = this.#app;
     const { scenario, anchors, agents, run } = network;
     const size = `${count(anchors.length, "anchor")}, ${count(agents.length, "agent")}`;
     set($("scenario"), { text: `${scenario} · ${size}`, title: `run ${run}` });
     const fine = !about.live && about.length < 5;
-    set($("clock"), { text: `${network.time.toFixed(fine ? 3 : 1)} s` });
+    set($("clock"), { text: `${(about.live ? network.time : clock().now).toFixed(fine ? 3 : 1)} s` });
     headline(network);
     faults(network);
     traffic(network);
   }
 }
 
-function chip(node) {
+function chip(node, brief) {
   const { id, fault, verdict } = node;
   const delay = node.outcome?.detection_delay_s;
-  const says = opinion(node) + (delay != null && verdict === "flagged" ? ` in ${duration(delay)}` : "");
+  const took = delay != null && verdict === "flagged" ? ` in ${duration(delay)}` : "";
+  const says = brief && node.isAnchor ? `${node.flagged_by}/${node.heard_by}` : opinion(node) + took;
   if (!node.online) return { id, kind: "quiet", sign: "–", is: classes(fault, "offline"), says: "" };
   if (!node.isAnchor) return { id, kind: "liar", sign: "⊘", is: fault ? "lies" : "honest", says };
-  if (!node.faulty && node.flagged_by) return { id, kind: "doubt", sign: "?", is: "false alarm", says };
+  if (!node.faulty && node.flagged_by) return { id, kind: "doubt", sign: "?", is: truth(node), says };
   if (!node.faulty) return { id, kind: "quiet", sign: "∕", is: "blocked links", says };
   const caught = verdict === "flagged";
   return { id, kind: caught ? "caught" : "doubt", sign: caught ? "!" : "?", is: fault, says };
@@ -46,10 +48,11 @@ function headline({ nodes, time }) {
   const gone = (node) => !node.online && time > 1; // before that, it has merely not spoken yet
   const notable = [...nodes.values()].filter((node) => node.notable || gone(node))
     .sort((a, b) => Boolean(b.fault) - Boolean(a.fault));
-  const chips = notable.slice(0, MOST_CHIPS).map(chip);
+  const room = Math.max(2, innerWidth / CHIP);
+  const chips = notable.slice(0, MOST_CHIPS).map((node) => chip(node, notable.length > room));
   const more = notable.length - chips.length;
   if (more) chips.push({ kind: "quiet", sign: "+", is: `${more} more`, says: "" });
-  if (!chips.length) chips.push({ kind: "well", sign: "✓", is: "No faults", says: "and nobody is suspected" });
+  if (!chips.length) chips.push({ kind: "well", sign: "✓", is: "No known fault", says: "and nobody is suspected" });
   const make = () => html("button", { type: "button" }, html("i", { "aria-hidden": "true" }), html("b"), " ", html("span"));
   each($("headline"), chips, make, (element, { id, kind, sign, is, says }) => {
     set(element, { "data-id": id, class: `chip ${kind}`, disabled: !id });

@@ -1,0 +1,165 @@
+"""The page in a real browser."""
+
+import json
+import math
+import re
+import shutil
+import subprocess
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from anchorwatch.broker.servers import find_mosquitto, free_port, mosquitto_settings
+
+ADDRESS = r"dashboard: (\S+)\n"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser(need):
+    path = need(shutil.which("chromium"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser):
+    """Its console's errors gather in `page.errors`."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.errors = []
+    page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    yield page
+    page.close()
+
+
+def node(page, name):
+    return page.locator(f"#map [data-node={name}]")
+
+
+def centre(locator):
+    box = locator.locator(".body").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, need, monkeypatch):
+    need(find_mosquitto(), "Mosquitto")
+    monkeypatch.setenv("ANCHORWATCH_DASHBOARD_TOKEN", "a secret & more")
+    run = start("run", scenario, "--broker", "mosquitto", "--dashboard", 0, "--out", "out")
+    run.said("(is going)")
+    page.goto(run.said(ADDRESS))
+    answer, link_answer = page.locator("#node-answer"), page.locator("#link-answer")
+
+    node(page, "A2").click()
+    page.select_option("#kind", "bias")
+    page.get_by_label("offset").fill("far")
+    page.click("#inject")
+    expect(answer).to_contain_text("bias: offset: should be a valid number")
+    page.get_by_label("offset").fill("9")
+    page.click("#inject")
+    expect(answer).to_contain_text("A2 has the fault bias from")
+    expect(page.locator("#headline")).to_contain_text("A2 bias flagged by 2 of 2")
+    expect(page.locator("#matrix td[data-id=A2]")).to_have_text(["100", "100"])
+    expect(page.locator("#faults tbody")).to_contain_text(re.compile(r"A2 bias.*\d m?sactive"))
+
+    page.reload()
+    expect(page.locator("#belief-plot")).to_contain_text("▼A2")
+    broker = next(p for p in psutil.Process(run.pid).children(True) if p.name() == "mosquitto")
+    broker.suspend()  # so that the outage lasts until the page has shown it
+    try:
+        expect(page.locator("#connection")).to_contain_text(re.compile("No (broker|recorder)"))
+    finally:
+        broker.parent().kill()
+        broker.kill()
+    expect(page.locator("#connection")).to_contain_text("Live")
+
+    node(page, "A2").press("Enter")
+    expect(page.locator("#node")).to_be_focused()
+    page.locator("#heal").press("Enter")
+    expect(node(page, "A2")).to_have_accessible_name("A2: no known fault, flagged by 0 of 2")
+    page.get_by_label("latency").fill("40")
+    page.keyboard.press("Enter")
+    expect(page.locator("#link-now")).to_contain_text("latency 40 ms")
+
+    (left, bottom), (right, top) = centre(node(page, "A1")), centre(node(page, "A3"))
+    page.mouse.move(*centre(node(page, "T1")))
+    page.mouse.down()
+    page.mouse.move(left + (right - left) / 4, bottom + (top - bottom) * 3 / 4, steps=2)
+    page.mouse.up()
+    expect(answer).to_contain_text("T1 is at")
+    page.get_by_role("button", name="Make it lie").click()
+    expect(page.locator("#matrix")).to_contain_text("T1 lies")
+    page.get_by_label("partition").fill("<img>")
+    page.keyboard.press("Enter")
+    expect(link_answer).to_contain_text("'<img>' is not an id")
+    page.get_by_label("partition").fill("T1, A1")
+    page.keyboard.press("Enter")
+    expect(page.locator("#link-now")).to_contain_text("split: T1, A1 / the rest")
+    assert page.errors == []
+
+    run.terminate()
+    expect(page.locator("#connection")).to_contain_text("Ended")
+    assert run.wait(60) == 0
+    events = map(json.loads, (tmp_path / "out" / "events.jsonl").read_text().splitlines())
+    bias, heal, link, move, lie, split = (e["command"] for e in events if e["event"] == "command")
+    assert (bias["parameters"], heal["node"], lie["kind"]) == ({"offset": 9}, "A2", "lie")
+    assert link["settings"] == {"latency": "40ms"}
+    assert split["settings"] == {"partition": [["T1", "A1"]]}
+    assert move["position"] == pytest.approx([500010, 5400030], abs=0.2)
+    assert not any(b"secret" in file.read_bytes() for file in (tmp_path / "out").iterdir())
+
+
+def test_a_page_that_stays_follows_the_next_run(page, start, scenario, tmp_path, need):
+    port, settings = free_port(), tmp_path / "mosquitto.conf"
+    settings.write_text(mosquitto_settings(port))
+    broker = subprocess.Popen([need(find_mosquitto(), "Mosquitto"), "-c", settings])
+    try:
+        shared = (scenario, "--broker", f"mqtt://127.0.0.1:{port}")
+        staying = start("node", "dashboard", *shared, "--dashboard", 0, "--stay")
+        leaving = start("node", "dashboard", *shared, "--dashboard", 0)
+        page.goto(staying.said(ADDRESS))
+        expect(page.locator("#notice")).to_contain_text("Waiting for a run")
+        leaving.said(ADDRESS)
+        for _ in range(2):
+            run = start("run", *shared, "--no-dashboard")
+            name = run.said(r"run (\S+) is going")
+            expect(page.locator("#scenario")).to_have_attribute("title", f"run {name}")
+            expect(page.locator("#connection")).to_contain_text("Live")
+            run.terminate()
+            expect(page.locator("#connection")).to_contain_text("Ended")
+        assert leaving.wait(60) == 0
+        assert page.errors == []
+    finally:
+        broker.kill()
+        broker.wait()
+
+
+def test_a_finished_run_follows_the_slider(page, start, finished):
+    page.goto(start("view", finished, "--dashboard", 0).said(ADDRESS))
+    expect(page.locator("#scenario")).to_contain_text("<img src=x onerror=alert(1)>")
+    slider = page.get_by_role("slider")
+    slider.fill("3.5")
+    expect(page.locator("#headline")).to_contain_text("A2 bias flagged by 2 of 2")
+    slider.press("End")
+    expect(page.locator("#clock")).to_have_text("6.0 s")
+    expect(page.locator("#headline")).to_contain_text("No known fault")
+
+    node(page, "T1").click()
+    expect(page.locator("#fault-form")).to_be_hidden()
+    expect(page.locator(".ranges circle")).to_have_count(5)
+    circles = page.locator(".ranges circle").evaluate_all(
+        "all => all.map(c => [c.cx, c.cy, c.r].map(length => length.baseVal.value))"
+    )
+    at = [float(n) for n in re.findall(r"[\d.]+", node(page, "T1").get_attribute("transform"))]
+    metre = (centre(node(page, "A2"))[0] - centre(node(page, "A1"))[0]) / 40
+    for x, y, radius in circles:  # the anchor that hangs 9 m high included
+        assert math.dist((x, y), at) == pytest.approx(radius, abs=0.9 * metre)
+
+    region = page.evaluate("import('./static/overlays.js').then(m => m.region([2.5, 1.5, 2.5]))")
+    reach = math.sqrt(-2 * math.log(0.05))
+    assert region == pytest.approx({"long": 2 * reach, "short": reach, "angle": 45}, rel=1e-3)
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.errors == []
