@@ -38,14 +38,14 @@ def map_plot(data: RunData) -> Plot:
     figure = framed(5.5, left=0.9, right=_LEGEND)
     axes = figure.subplots()
     few = len(start.anchors) + len(start.agents) <= _MOST_LABELS
-    size = 8 if few else 3.5
+    size, grey = (8, "#555555") if few else (3.5, "#bbbbbb")
     x0, y0, x1, y1 = start.area
     axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#cccccc", linewidth=1, zorder=0)
     _agents(axes, data, size)
     for faulty, name in ((False, "healthy anchor"), (True, "anchor with a fault")):
         places = [p[:2] for a, p in start.anchors.items() if (a in data.faults) == faulty]
         if places:
-            style = {"color": _FAULT} if faulty else {"color": "#555555", "fillstyle": "none"}
+            style = {"color": _FAULT} if faulty else {"color": grey, "fillstyle": "none"}
             axes.plot(*zip(*places, strict=True), "^", markersize=size, label=name, **style)
     if claims := data.false_claims.items:
         axes.add_collection(LineCollection(claims, colors=_FAULT, linestyles=":", linewidths=1))
@@ -67,21 +67,35 @@ def map_plot(data: RunData) -> Plot:
 
 def _agents(axes: Axes, data: RunData, size: float) -> None:
     fixes = list(data.last_fix.items()) if data.snapshot else data.fixes.items
-    dots = {"markersize": size * 0.75} if data.snapshot else {"markersize": size / 3, "alpha": 0.5}
+    dots = {"markersize": size * 0.75} if data.snapshot else {"markersize": 3, "alpha": 0.5}
     for index, name in enumerate(data.errors):
         if places := [place for agent, place in fixes if name in (agent, ALL)]:
             colour, title = line_style(index)["color"], short(name) if data.named else "estimates"
-            axes.plot(*zip(*places, strict=True), "o", color=colour, mew=0, label=title, **dots)
+            axes.plot(
+                *zip(*places, strict=True),
+                "o",
+                color=colour,
+                mew=0,
+                zorder=2.1,
+                label=title,
+                **dots,
+            )
     if data.snapshot:
         misses = [(fix, data.last_truth[a]) for a, fix in fixes if a in data.last_truth]
         axes.add_collection(LineCollection(misses, colors=_GREY, linewidths=0.8))
     if data.truth.seen > len(data.last_truth):
         route = zip(*data.truth.items, strict=True)
-        axes.plot(*route, ".", color="black", markersize=1.5, mew=0, label="true route")
+        axes.plot(*route, ".", color="black", markersize=1.5, mew=0, zorder=3, label="true route")
     if data.last_truth:
         last = zip(*data.last_truth.values(), strict=True)
         axes.plot(
-            *last, "+", color="black", markersize=size, mew=size / 8, label="truth at the end"
+            *last,
+            "+",
+            color="black",
+            markersize=size,
+            mew=size / 8,
+            zorder=3,
+            label="truth at the end",
         )
 
 
