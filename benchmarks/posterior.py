@@ -104,8 +104,8 @@ def draw(world: World, p: float, trials: int) -> list[Observation]:
 
 
 def speed(trials: int, p: float = 0.3) -> None:
-    print("One update (observe and solve), p = 0.3, a new layout each time; median of 5 rounds")
-    for name, world, slow_trials in [("2011", LI, 30), ("2017", FERRARA, 2)]:
+    print("One update (observe and solve), p = 0.3, a new layout each time; median of 3 rounds")
+    for name, world, slow_trials in [("2011", LI, 15), ("2017", FERRARA, 1)]:
         observations = draw(world, p, 5 * trials)
         few = observations[:slow_trials]
         grid = world.detector(p, engine="grid", grid_step=world.grid_step)
@@ -115,7 +115,7 @@ def speed(trials: int, p: float = 0.3) -> None:
             "grid engine": (partial(update, grid), few),
             "SciPy soft_l1": (soft_l1, observations[:30]),
         }
-        rounds = np.array([[seconds(*run) for run in runs.values()] for _ in range(5)])
+        rounds = np.array([[seconds(*run) for run in runs.values()] for _ in range(3)])
         for label, times in zip(runs, rounds.T, strict=True):
             ratio = np.median(times / rounds[:, 0])
             print(f"  {name} {label:16}{np.median(times) * 1e6:10.0f} us {ratio:8.1f} x")
@@ -136,11 +136,9 @@ def scaling(trials: int, p: float = 0.3) -> None:
 
 def accuracy(trials: int) -> None:
     print("Against a fine grid: 99th percentile and worst; LLR errors are over max(1, |LLR|)")
-    for name, world, step, count in [
-        ("2011", LI, 0.1, trials),
-        ("2017", FERRARA, 0.1, trials // 4),
-    ]:
-        for p in (0.1, 0.3, 0.5, 0.7):
+    cases = [("2011", LI, 0.125, trials // 2), ("2017", FERRARA, 0.2, max(1, 3 * trials // 20))]
+    for name, world, step, count in cases:
+        for p in (0.1, 0.3, 0.7):
             fast, grid = world.detector(p), world.detector(p, engine="grid", grid_step=step)
             chances, llrs = [], []
             for observation in draw(world, p, count):
@@ -159,7 +157,7 @@ def settles(agents: Sequence[Detector], observations: Sequence[Observation]) -> 
     sent: dict[str, Any] = {}
     for agent, observation in zip(agents, observations, strict=True):
         agent.observe(observation)
-    for _ in range(100):
+    for _ in range(30):
         quiet = True
         for n, agent in enumerate(agents):
             llrs = agent.solve({name: said for name, said in sent.items() if name != str(n)}).llr
@@ -172,16 +170,16 @@ def settles(agents: Sequence[Detector], observations: Sequence[Observation]) -> 
 
 
 def settling(trials: int) -> None:
-    print("2011 networks still talking after 100 rounds, and how many of them also do on a grid")
-    for agents in (2, 4):
-        for p in (0.3, 0.5, 0.7):
+    print("Networks still talking after 30 rounds, and how many of them also do on a grid")
+    for name, world in [("2011", LI), ("4 anchors", LI._replace(anchors=4))]:
+        for agents, p in [(2, 0.3), (2, 0.7), (4, 0.3), (4, 0.7)]:
             rng = np.random.default_rng([agents, round(100 * p)])
-            fast = [LI.detector(p) for _ in range(agents)]
-            grid = [LI.detector(p, engine="grid") for _ in range(agents)]
-            networks = [LI.network(rng, p, agents) for _ in range(10 * trials)]
+            fast = [world.detector(p) for _ in range(agents)]
+            grid = [world.detector(p, engine="grid") for _ in range(agents)]
+            networks = [world.network(rng, p, agents) for _ in range(trials)]
             restless = [network for network in networks if not settles(fast, network)]
             also = sum(not settles(grid, network) for network in restless)
-            print(f"  {agents} agents, p = {p}: {len(restless)} of {len(networks)}; {also}")
+            print(f"  {name}, {agents} agents, p = {p}: {len(restless)} of {len(networks)}; {also}")
 
 
 if __name__ == "__main__":

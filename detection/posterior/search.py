@@ -106,7 +106,7 @@ def _log_share(lattice: Lattice, level: int, sigma: float, prior: Prior) -> floa
 def _count(
     entry: Any, rows: Any, anchors: int, belief: Lanes, inside: Lanes, scale: float
 ) -> float:
-    """Add a tile's closed cells to the sums, which are in units of 2^scale; return the new scale."""
+    """Add a tile's closed cells to the sums, kept in units of 2^scale; return the new scale."""
     belief = store(entry.beliefs, 0, where(entry.closed, belief, NOTHING))
     inside = store(entry.inside, 0, where(entry.closed, inside, 0.0))
     entry.top = largest(belief)

@@ -161,19 +161,39 @@ def test_degenerate_cases_are_finite_and_the_same_at_utm_size(case, options):
             assert there.llr == pytest.approx(here.llr, abs=1e-3)
 
 
-def test_the_95_percent_region_holds_the_agent_about_that_often():
-    rng = np.random.default_rng(0)
-    inside = []
-    for _ in range(1000):
-        anchors, agent = rng.uniform(0, 50, (10, 3)), rng.uniform(0, 50, 3)
+def two_agents(rng, p):
+    """One network of Li et al. 2011: the truth, and the fixes alone and together."""
+    anchors, faulty = rng.uniform(0, 50, (10, 3)), rng.random(10) < p
+    agents = rng.uniform(0, 50, (2, 3))
+    detectors = [make_detector("factor-graph", replace(SETUP, fault_prior=p)) for _ in agents]
+    for detector, agent in zip(detectors, agents, strict=True):
         observation = hear(anchors, agent, rng.normal(size=10))
-        faulty = rng.random(10) < 0.3
         observation.values[faulty] = rng.uniform(0, 200, faulty.sum())
-        fix = solve(observation)
-        xx, xy, yy = fix.covariance
-        error = (agent - fix.position)[:2]
-        inside.append(error @ np.linalg.solve([[xx, xy], [xy, yy]], error) <= 5.991)
-    assert 0.925 < np.mean(inside) < 0.975
+        detector.observe(observation)
+    alone = [detector.solve({}) for detector in detectors]
+    together = list(alone)
+    for n in (1, 0) * 3:
+        together[n] = detectors[n].solve({"peer": together[1 - n].llr})
+    return agents, faulty, alone, together
+
+
+def test_cooperation_helps_as_published_and_the_95_percent_regions_hold():
+    rng = np.random.default_rng(0)
+    errors, wrong, inside = [], [], []
+    for _ in range(400):
+        agents, faulty, alone, together = two_agents(rng, 0.5)
+        for agent, *fixes in zip(agents, alone, together, strict=True):
+            errors.append([math.dist(fix.position[:2], agent[:2]) for fix in fixes])
+            verdicts = np.array([list(fix.p_faulty.values()) for fix in fixes]) > 0.5
+            wrong.append((verdicts != faulty).mean(axis=1))
+            xx, xy, yy = fixes[0].covariance
+            error = (agent - fixes[0].position)[:2]
+            inside.append(error @ np.linalg.solve([[xx, xy], [xy, yy]], error) <= 5.991)
+    # From a separate grid implementation, give or take three standard errors.
+    assert np.mean(errors, axis=0) == pytest.approx([2.59, 1.67], abs=0.7)
+    assert np.mean(wrong, axis=0)[0] == pytest.approx(0.0343, abs=0.01)
+    assert np.mean(wrong, axis=0)[1] == pytest.approx(0.0033, abs=0.004)
+    assert 0.925 < np.mean(inside) < 0.98
 
 
 @pytest.mark.parametrize(

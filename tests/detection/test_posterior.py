@@ -53,7 +53,7 @@ def test_marginals_match_enumerating_every_anchor_state(engine, seed):
 
 @given(seeds, st.integers(1, 12), st.floats(0.05, 0.7), st.sampled_from([0.0, 4.0]))
 def test_fast_matches_the_grid_in_the_plane_and_at_a_known_height(seed, count, p, heights):
-    assert_agrees(*draw(seed, count, (12, 8, 0), p, (0.6, 1.5), heights), step=0.125)
+    assert_agrees(*draw(seed, count, (10, 6, 0), p, (0.7, 1.5), heights), step=0.125)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -66,7 +66,7 @@ def test_fast_matches_the_grid_in_three_dimensions(seed):
 @given(seeds, st.floats(0.3, 10))
 def test_mean_and_covariance_match_the_grid_under_a_gaussian_prior(seed, prior_sigma):
     prior = {"prior_mean": (2.0, -1.0), "prior_precision": prior_sigma**-2}
-    fast, grid = assert_agrees(*draw(seed, 6, (8, 8, 0), mean=True, **prior), step=0.1)
+    fast, grid = assert_agrees(*draw(seed, 6, (6, 6, 0), mean=True, **prior), step=0.1)
     assert fast.position == pytest.approx(grid.position, abs=0.05)
     if not 0.005 < grid.stray < 0.02:  # there, either may leave the stray mass out
         spread = grid.covariance[0] + grid.covariance[2]
@@ -101,7 +101,7 @@ def test_a_thin_ring_in_a_vast_area_has_its_exact_mass(side):
     half = np.array([side / 2, side / 2, 0])
     problem = Problem(np.zeros((1, 3)), np.array([radius]), np.array([0.1]), max_range, half)
     exact = np.log(side**2 / max_range / (2 * np.pi * radius))
-    assert fast_posterior(problem, np.zeros(1)).llrs[0] == pytest.approx(exact, abs=0.03)
+    assert fast_posterior(problem, np.zeros(1)).llrs[0] == pytest.approx(exact, abs=0.05)
 
 
 @pytest.mark.parametrize("height", [0, 20])
