@@ -54,7 +54,6 @@ class Calibration:
 
         N epochs whose errors have correlation rho are worth N / (1 + (N - 1) rho) independent ones.
         """
-        self.guess = mean
         self._stay = 1 if moved else self._stay + 1
         worth = [n / (1.0 + (n - 1) * persistence) for n in (self._stay, self._stay + 1)]
         weight = 1.0 if moved else worth[1] - worth[0]

@@ -31,12 +31,17 @@ class Guard:
         """Whether to hold the track, from the residuals at the old position and at a new one."""
         witnesses = were_good & (np.abs(at_old) < FITS)
         loyal = witnesses & (np.abs(at_new) > REFUTES) & (np.abs(at_new) > np.abs(at_old) + 1.0)
-        self.holding = bool(witnesses.sum() >= max(3, 0.3 * len(at_old)) and loyal.sum() >= 2)
+        self.holding = bool(_is_quorum(witnesses) and loyal.sum() >= 2)
         self._doubts = 0
         return self.holding
 
     def keep_holding(self, at_old: Floats) -> None:
         """Lets go once too few ranges have fitted the track for three epochs."""
-        self._doubts = self._doubts + 1 if (np.abs(at_old) < FITS).sum() < 3 else 0
+        self._doubts = 0 if _is_quorum(np.abs(at_old) < FITS) else self._doubts + 1
         if self._doubts == 3:
             self.armed = self.holding = False
+
+
+def _is_quorum(fitting: np.ndarray) -> bool:
+    """Three links fix a position; among many, that few can fit by chance."""
+    return fitting.sum() >= max(3, 3 * len(fitting) // 10)

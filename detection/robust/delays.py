@@ -12,6 +12,7 @@ from .model import Scene
 SPREAD = 0.7  # prior deviation of an anchor's offset, in sigmas
 REPEATS = 6.0  # successive places share their multipath: so many count as one
 FORGETTING = 0.001  # per place
+LEAST_PERSISTENCE = 0.2  # residuals that persist less than this hide no offsets
 LIMIT = 2.5  # sigmas; a larger offset is left to show as a fault
 
 
@@ -19,6 +20,8 @@ class Delays:
     def __init__(self) -> None:
         self._offsets = np.zeros(0)  # metres
         self._covariance = np.zeros((0, 0))  # in sigma^2
+        # Offsets that mimic a shift are never seen. They are taken to be as large as those that are.
+        self.unseen = 0.0  # their variance, in sigma^2
 
     def of(self, rows: np.ndarray) -> Floats:
         """The offsets of the anchors with these indices."""
@@ -49,5 +52,6 @@ class Delays:
         gain = np.linalg.solve(innovation, shared.T).T
         self._offsets += gain.dot(sigma * residuals * scene.noise)
         self._offsets = (1.0 - FORGETTING) * self._offsets.clip(-LIMIT * sigma, LIMIT * sigma)
+        self.unseen = float(self._offsets.dot(self._offsets)) / (len(self._offsets) * sigma**2)
         self._covariance = (1.0 - 2.0 * FORGETTING) * (self._covariance - gain.dot(shared.T))
         self._covariance.flat[:: len(self._offsets) + 1] += 2.0 * FORGETTING * SPREAD**2

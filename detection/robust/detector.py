@@ -16,7 +16,7 @@ from ..base import Detector, Fix, Floats, Llrs, Observation, Setup
 from ..geometry import NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
 from .collusion import FITS, Guard
-from .delays import Delays
+from .delays import LEAST_PERSISTENCE, Delays
 from .links import MOST_ODDS, Links, residuals_at
 from .model import (
     BLOCKED,
@@ -34,7 +34,7 @@ from .model import (
     weigh,
 )
 from .numerics import moments
-from .region import summarize
+from .region import looseness, summarize
 from .sampling import Cloud, sample_posterior
 from .track import Track, predict, update
 from .trust import Hearing, hear
@@ -42,7 +42,8 @@ from .trust import Hearing, hear
 JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
 REACH = 12.0  # squared Mahalanobis distance at which the prior around the prediction halves
 FIRST_EFFORT, LATER_EFFORT = (2560, 10), (384, 3)  # hypotheses and modes
-LONG_TAILS = 3.0  # see `summarize`
+LEAST_FRESH = 0.15  # share of a fix's error that counts as new: links flicker, and sampling varies
+TOO_LOOSE = 5.0  # see `looseness`
 DIGITS = 6  # inputs are rounded to micrometres, so that the origin's place changes nothing
 
 
@@ -104,12 +105,14 @@ class Robust(Detector):
             self._start(observation, anchors)
         rows = self._links.rows(observation.anchors)
         sigmas, p = observation.sigmas, float(self.setup.fault_prior)
+        # Averaging fixes that the area's edge has cut off would push the track away from it.
+        margin = 0.0 if self._last is None else FITS * self._calibration.sigma
         scene = Scene(
             np.ascontiguousarray(anchors),
             observation.values.round(DIGITS) - self._delays.of(rows),
             np.ones(len(rows)) if sigmas is None else sigmas / (self._sigma or np.median(sigmas)),
             self._links.memory(rows),
-            self._half,
+            self._half + (margin, margin, 0.0),
             self._length,
             float(self.setup.max_range),
             p,
@@ -187,21 +190,25 @@ class Robust(Detector):
         weights = weigh(cloud.terms, cloud.base, scene.memory, hearing.p_faulty)
         verdicts = judge(cloud.terms, weights, scene.memory, hearing.p_faulty, p)
         mean, covariance = moments(cloud.points, weights)
-        centre, region, shared, tails = summarize(cloud.points, weights, mean, covariance)
-        fresh = (1.0 - self._links.persistence) * (region - shared)
+        centre, region, shared = summarize(cloud.points, weights, mean, covariance)
+        fresh = max(1.0 - self._links.persistence, LEAST_FRESH) * (region - shared)
         track = update(epoch.track, centre, fresh)
-        (xx, xy), (_, yy) = (track.covariance + region - fresh).tolist()
-        x, y = track.position.tolist()
+        (xx, xy), (_, yy) = (
+            track.covariance + (1.0 + self._delays.unseen) * region - fresh
+        ).tolist()
+        point = np.array([*track.position.tolist(), height_of(mean[HEIGHT], self._half[2])])
         said = verdicts.tolist()
         reason = epoch.problem
         if not reason and sum(said[FAULTY]) > len(anchors) - 2.5:
             reason = "fewer than three anchors seem healthy"
-        if not reason and tails > LONG_TAILS:
+        likely = mean.copy()
+        likely[:HEIGHT] = cloud.points[:HEIGHT, weights.argmax()]
+        if not reason and looseness(scene, likely, region - shared, verdicts[GOOD]) > TOO_LOOSE:
             reason = "distant positions fit the ranges too"
         fix = Fix(
             status="ambiguous" if reason else "ok",
             reason=reason,
-            position=self._frame.to_world(np.array([x, y, height_of(mean[HEIGHT], self._half[2])])),
+            position=self._frame.to_world(np.minimum(np.maximum(point, -self._half), self._half)),
             covariance=(xx, xy, yy),
             llr=dict(zip(anchors, said[LLR], strict=True)),
             p_faulty=dict(zip(anchors, said[FAULTY], strict=True)),
@@ -215,23 +222,28 @@ class Robust(Detector):
         self._last = epoch.time, solution
         self._records.update(solution.hearing.records)
         position, region = solution.track.position.tolist(), solution.region
-        step = 0.03 * scene.length + 2.0 * math.sqrt(region[X, X] + region[Y, Y])
+        step = 0.03 * scene.length + 3.0 * math.sqrt(region[X, X] + region[Y, Y])
         moved = self._place is not None and math.dist(position, self._place) > step
         if moved or self._place is None:
             self._place = position
-        good, blocked = verdicts[:FAULTY].mean(axis=1).tolist()
-        persistence = max(self._links.persistence, blocked)  # a block's excess persists too
-        draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
-        calibration.learn(*solution.moments, draws, persistence, moved)
+        good, blocked = verdicts[:FAULTY].tolist()
+        calibration.guess = solution.moments[0]
         residuals = self._residuals(scene, solution.centre)
         odds = math.exp(calibration.guess[SHARE])
         self._links.learn(epoch.rows, verdicts, residuals, odds, scene.fault_prior)
-        if moved:
+        if moved and self._links.persistence > LEAST_PERSISTENCE:
             point = np.array([*position, calibration.height(self._half[2])])
             self._delays.learn(
                 epoch.rows, scene, point, residuals, verdicts[GOOD], calibration.sigma
             )
-        self._guard.review(good, moved and _out_of_reach(solution.centre, epoch.prior))
+        # A blocked link's excess persists even where the noise does not.
+        long = sum(p for p, t in zip(blocked, residuals.tolist(), strict=True) if t > FITS)
+        persistence = max(self._links.persistence, long / len(blocked))
+        draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
+        calibration.learn(*solution.moments, draws, persistence, moved)
+        self._guard.review(
+            sum(good) / len(good), moved and _out_of_reach(solution.centre, epoch.prior)
+        )
 
 
 def _out_of_reach(position: Floats, prior: Prior) -> bool:

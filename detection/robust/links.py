@@ -10,7 +10,9 @@ from .model import FIT, GLITCH, GOOD, Scene
 from .numerics import kernel
 
 MOST_ODDS = 4.0  # bound on a link's remembered log odds, so that it can always change its state
+SLIGHT = 1.0  # evidence against a link that a small shift of the position would give as well
 FADING = 0.97  # per epoch, of the sums behind `persistence`
+CHANCE = 0.08  # a correlation that white noise can show over so few epochs
 _ODDS, _RESIDUAL, _GOOD = range(3)
 
 
@@ -64,12 +66,13 @@ def _remember(
         squares += both * (now * now + before * before)
         table[_RESIDUAL, rows[i]] = now
     sums[0], sums[1] = changes, squares
-    persistence = min(max(1.0 - changes / (squares + 1e-9), 0.0), 0.98)
+    persistence = min(max(1.0 - (1.0 + CHANCE) * changes / (squares + 1e-9), 0.0), 0.98)
     for row in range(table.shape[1]):  # links that were not heard fade too
         table[_ODDS, row] *= 0.9
         table[_GOOD, row] *= 0.7
     for i in range(len(rows)):
-        odds = table[_ODDS, rows[i]] + verdicts[FIT, i] + expected
+        evidence = verdicts[FIT, i] + expected
+        odds = table[_ODDS, rows[i]] + max(evidence, min(evidence + SLIGHT, 0.0))
         table[_ODDS, rows[i]] = min(max((1.0 - persistence) * odds, -MOST_ODDS), MOST_ODDS)
         table[_GOOD, rows[i]] = verdicts[GOOD, i]
     return persistence

@@ -83,7 +83,7 @@ def densities(
     long = onset * (fall * fall) * (fall * fall) * per_sigma / (excess + 1.186)
     near = per_sigma * 3.183 / (100.0 + t * t)
     faulty = biased * (long + 0.4 * near) + (1.0 - 1.4 * biased) * flat
-    detour = beyond * sigma / length
+    detour = 2.0 * beyond * sigma / length
     mimic = MIMIC * min(0.5 * beyond, 1.0) / ((1.0 + detour * detour) * (1.0 + detour * detour))
     clear = 1.0 / (1.0 + odds)
     return clear * good, (1.0 - clear) * long + (GLITCH + mimic) * faulty, faulty

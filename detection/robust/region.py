@@ -5,22 +5,20 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .model import HEIGHT, OFFSET, X, Y
+from .model import HEIGHT, NOISE, OFFSET, Scene, X, Y, squash
 from .numerics import helper, kernel
 
-CHI_SQUARE_95, CHI_SQUARE_50 = 5.991, 1.386  # two degrees of freedom
+CHI_SQUARE_95 = 5.991  # two degrees of freedom
 
 
 @kernel
 def summarize(
     points: Floats, weights: Floats, mean: Floats, covariance: Floats
-) -> tuple[Floats, Floats, Floats, float]:
-    """The centre, its region, the region's part that is due to the calibration, and the tails.
+) -> tuple[Floats, Floats, Floats]:
+    """The centre, its region, and the region's part that is due to the calibration.
 
     The centre is the spatial median, which has the least expected error. The region's covariance
-    is the second moment about it, scaled to hold 95% of the weight. The tails are the region's size
-    over the size that the central half of the weight implies: 1 for a Gaussian, and large when
-    distant positions fit too.
+    is the second moment about it, scaled to hold 95% of the weight.
     """
     cx, cy, soft = mean[X], mean[Y], 0.3 * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9
     for _ in range(8):  # Weiszfeld's iteration, softened so that no one hypothesis captures it
@@ -53,8 +51,31 @@ def summarize(
         for b in range(2):
             explained = on_height * covariance[b, HEIGHT] + on_offset * covariance[b, OFFSET]
             shared[a, b] = scale * explained
-    tails = math.sqrt(scale * CHI_SQUARE_50 / _quantile(squares, weights, 0.5))
-    return centre, region, shared, tails
+    share = (yy * shared[0, 0] - 2.0 * xy * shared[0, 1] + xx * shared[1, 1]) / (xx * yy - xy * xy)
+    chance = 0.0  # what two regressors would explain of two unrelated coordinates
+    for k in range(len(weights)):
+        chance += 4.0 * scale * weights[k] * weights[k]
+    for a in range(2):
+        for b in range(2):
+            shared[a, b] *= max(1.0 - chance / (share + 1e-300), 0.0)
+    return centre, region, shared
+
+
+@kernel
+def looseness(scene: Scene, hypothesis: Floats, region: Floats, good: Floats) -> float:
+    """The region's size over what the `good` ranges allow around one likely `hypothesis`.
+
+    It is sqrt(trace(J C) / 2) for their Fisher information J: near 1 if one position fits, in any
+    geometry, and large if distant ones do.
+    """
+    total = 0.0
+    for i in range(len(good)):
+        dx, dy = hypothesis[X] - scene.anchors[i, 0], hypothesis[Y] - scene.anchors[i, 1]
+        dz = squash(hypothesis[HEIGHT], scene.half[2]) - scene.anchors[i, 2]
+        along = region[X, X] * dx * dx + 2.0 * region[X, Y] * dx * dy + region[Y, Y] * dy * dy
+        weight = good[i] / (scene.noise[i] * scene.noise[i])
+        total += weight * along / (dx * dx + dy * dy + dz * dz + 1e-12)
+    return math.sqrt(max(total, 0.0) / 2.0) * math.exp(-hypothesis[NOISE])
 
 
 @helper
