@@ -16,7 +16,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.neighbors import KNeighborsRegressor
 
 from anchorwatch.detection import Survey
 from anchorwatch.detection.fingerprint.filters import Filter
@@ -73,10 +72,8 @@ def nearest_neighbours(dataset: Dataset) -> tuple[float, float]:
         for anchor, value in zip(epoch.anchors, epoch.values, strict=True):
             heard[anchor].append(value)
         if not static or epoch is last[epoch.agent]:
-            model = KNeighborsRegressor(3).fit(
-                np.transpose([table[anchor] for anchor in heard]), survey.positions
-            )
-            estimates.append((epoch, model.predict([[*map(np.mean, heard.values())]])[0]))
+            squares = sum((table[anchor] - np.mean(heard[anchor])) ** 2 for anchor in heard)
+            estimates.append((epoch, survey.positions[np.argsort(squares)[:3]].mean(axis=0)))
     return score(dataset, estimates)
 
 

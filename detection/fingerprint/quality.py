@@ -46,7 +46,7 @@ def _outlying(kriging: Kriging, threshold: float) -> list[Suspect]:
     """A wrong point makes its neighbours look wrong, so each anchor loses one point a round."""
     survey = kriging.fingerprints
     standing = survey.counts > 0
-    errors, scores = np.zeros((2, *standing.shape))
+    errors, scores = np.zeros(standing.shape), np.zeros(standing.shape)
     changed, found = list(range(len(standing))), []
     for _ in range(_ROUNDS):
         for anchor in changed:
@@ -83,8 +83,8 @@ def _unheard(kriging: Kriging) -> list[Suspect]:
     holes = (survey.counts == 0) & (survey.reception[:, around].mean(axis=2) >= _USUALLY)
     expected, _ = kriging.strength(survey.positions)
     return [
-        Suspect(survey.points[point], survey.anchors[anchor], None, expected[anchor, point], 0.0)
-        for anchor, point in np.argwhere(holes)
+        Suspect(survey.points[point], survey.anchors[anchor], None, float(level), 0.0)
+        for (anchor, point), level in zip(np.argwhere(holes), expected[holes], strict=True)
     ]
 
 

@@ -13,7 +13,7 @@ from .points import Fingerprints
 
 Area = tuple[float, float, float, float]
 
-_CELLS_PER_SPACING = 4
+_CELLS_PER_SPACING = 3
 _FEWEST_CELLS, _MOST_CELLS = 900, 10_000
 _LONGEST_SIDE = 400  # cells
 _REACH = 0.25  # of the survey's longer side: how far beyond its points a map still says something
