@@ -73,8 +73,8 @@ def site(
 
     A link's error is the common `offset`, an anchor's delay (4 cm), multipath that changes with
     the place (8 cm), heavy-tailed noise (3 cm) and, on a share `blocked` of the links, a log-normal
-    `excess` that also depends on the place, with spikes. With a `rate` in Hz one tag walks at 1 m/s;
-    without, 12 tags stand still for 10 fixes.
+    `excess` that also depends on the place, with spikes. With a `rate` in Hz one tag walks at about
+    1 m/s; without, 12 tags stand still for 10 fixes.
     """
     random, size = np.random.default_rng(seed), np.array([24.0, 12.0])
     places = np.column_stack([random.random((anchors, 2)) * size, random.uniform(0.5, 3, anchors)])

@@ -1,9 +1,12 @@
 """Telling anchors that start to collude from an agent that has moved.
 
 One snapshot cannot: a colluding majority looks like a position elsewhere with a faulty minority.
-But a move changes every range. If several links that were good still fit the old position, and
-some of them refute the new one, the agent has not moved, and the track is held where they put it.
+But a move changes every range. If several links that were good still fit the old position while
+the others break, the agent has not moved. The track is then held: it cannot jump, and the suspects
+have no say in it, so that those that are only a little off cannot drag it away step by step.
 """
+
+import math
 
 import numpy as np
 
@@ -11,7 +14,10 @@ from ..base import Floats
 
 FITS = 3.0  # sigmas
 REFUTES = 2.5  # sigmas
-SOUND = 0.75  # share of good links from which a track is worth defending
+SOUND = 0.8  # share of good links from which a track is worth defending
+AVERAGING = 0.25  # gain of a link's mean residual
+FADING = 0.9  # of suspicion, per epoch
+SUSPECT = 0.3  # suspicion above which a link has no say; each misfit adds 1
 
 
 class Guard:
@@ -19,6 +25,7 @@ class Guard:
         self.armed = False
         self.holding = False
         self._doubts = 0
+        self._links: dict[str, tuple[float, float]] = {}  # mean residual, suspicion
 
     def review(self, good_share: float, moved_away: bool) -> None:
         """After each fix. A sound one arms the guard; a jump that it allowed disarms it."""
@@ -27,21 +34,45 @@ class Guard:
         elif moved_away and not self.holding:
             self.armed = False
 
-    def object(self, were_good: np.ndarray, at_old: Floats, at_new: Floats) -> bool:
-        """Whether to hold the track, from the residuals at the old position and at a new one."""
-        witnesses = were_good & (np.abs(at_old) < FITS)
-        loyal = witnesses & (np.abs(at_new) > REFUTES) & (np.abs(at_new) > np.abs(at_old) + 1.0)
-        self.holding = bool(_is_quorum(witnesses) and loyal.sum() >= 2)
-        self._doubts = 0
-        return self.holding
+    def consider(self, were_good: np.ndarray, at_old: Floats, at_new: Floats | None) -> None:
+        """Starts to hold if the residuals at the track show an attack.
 
-    def keep_holding(self, at_old: Floats) -> None:
-        """Lets go once too few ranges have fitted the track for three epochs."""
-        self._doubts = 0 if _is_quorum(np.abs(at_old) < FITS) else self._doubts + 1
+        `at_new` are those at a distant position, if the ranges favour one. Two links that stay
+        loyal refute it. If no such position explains the broken links, it is enough that many broke
+        at once; short ones, which no obstacle explains, count twice.
+        """
+        old = np.abs(at_old)
+        new = old if at_new is None else np.abs(at_new)
+        witnesses, broken = were_good & (old < FITS), were_good & (old >= FITS)
+        loyal = witnesses & (new > np.maximum(REFUTES, old + 1.0))
+        explained = 2 * (broken & (new < FITS)).sum() >= broken.sum()
+        many = broken.sum() + (broken & (at_old < 0)).sum() >= max(4, 0.4 * len(old))
+        attacked = loyal.sum() > 1 or (many and not explained)
+        if attacked and witnesses.sum() >= _quorum(len(at_old)):
+            self.holding, self._doubts, self._links = True, 0, {}
+
+    def say(self, anchors: tuple[str, ...], at_old: Floats, persistence: float) -> Floats:
+        """While holding: 1 for each link that has a say, else 0.
+
+        It lets go once too few ranges have fitted the track for three epochs.
+        """
+        quorum = _quorum(len(anchors))
+        self._doubts = 0 if (np.abs(at_old) < FITS).sum() >= quorum else self._doubts + 1
         if self._doubts == 3:
             self.armed = self.holding = False
+            return np.ones(len(anchors))
+        usual = math.sqrt(persistence + (1.0 - persistence) * AVERAGING / (2.0 - AVERAGING))
+        for anchor, residual in zip(anchors, at_old.tolist(), strict=True):
+            mean, suspicion = self._links.get(anchor, (0.0, 0.0))
+            mean += AVERAGING * (min(max(residual, -2 * FITS), 2 * FITS) - mean)
+            misfit = abs(residual) > FITS or abs(mean) > FITS * usual
+            self._links[anchor] = mean, FADING * suspicion + misfit
+        suspicions = np.array([self._links[anchor][1] for anchor in anchors])
+        say = suspicions < SUSPECT
+        say[np.lexsort((np.abs(at_old), suspicions))[: quorum + 1]] = True
+        return say.astype(float)
 
 
-def _is_quorum(fitting: np.ndarray) -> bool:
+def _quorum(links: int) -> int:
     """Three links fix a position; among many, that few can fit by chance."""
-    return fitting.sum() >= max(3, 3 * len(fitting) // 10)
+    return max(3, 3 * links // 10)

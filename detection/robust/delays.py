@@ -20,7 +20,7 @@ class Delays:
     def __init__(self) -> None:
         self._offsets = np.zeros(0)  # metres
         self._covariance = np.zeros((0, 0))  # in sigma^2
-        # Offsets that mimic a shift are never seen. They are taken to be as large as those that are.
+        # Offsets that mimic a shift are never seen. They count as large as those that are.
         self.unseen = 0.0  # their variance, in sigma^2
 
     def of(self, rows: np.ndarray) -> Floats:

@@ -17,7 +17,7 @@ from ..geometry import NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
 from .collusion import FITS, Guard
 from .delays import LEAST_PERSISTENCE, Delays
-from .links import MOST_ODDS, Links, residuals_at
+from .links import Links, residuals_at
 from .model import (
     BLOCKED,
     FAULTY,
@@ -112,13 +112,14 @@ class Robust(Detector):
             observation.values.round(DIGITS) - self._delays.of(rows),
             np.ones(len(rows)) if sigmas is None else sigmas / (self._sigma or np.median(sigmas)),
             self._links.memory(rows),
-            self._half + (margin, margin, 0.0),
+            np.ones(len(rows)),
+            self._half + np.array([margin, margin, 0.0]),
             self._length,
             float(self.setup.max_range),
             p,
         )
         track, prior = self._predict(observation.time)
-        scene, prior, cloud = self._sample(scene, prior, track, rows)
+        scene, prior, cloud = self._sample(scene, prior, track, observation.anchors)
         own = judge(cloud.terms, cloud.weights, scene.memory, np.full(len(rows), p), p)[LLR]
         problem = layout_problem(self._frame, anchors, self._calibration.sigma)
         self._epoch = _Epoch(
@@ -153,27 +154,25 @@ class Robust(Detector):
         return track, Prior(mean, precision, JUMP)
 
     def _sample(
-        self, scene: Scene, prior: Prior, track: Track | None, rows: np.ndarray
+        self, scene: Scene, prior: Prior, track: Track | None, anchors: tuple[str, ...]
     ) -> tuple[Scene, Prior, Cloud]:
         """The posterior; confined to the track if the guard finds that anchors pull it away."""
         guard, guess = self._guard, self._calibration.guess
         effort = FIRST_EFFORT if self._count < 2 else LATER_EFFORT
         self._count += 1
-        if track is not None and guard.holding:
-            guard.keep_holding(self._residuals(scene, track.position, track.covariance))
+        if track is None or not guard.armed:
+            return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
+        at_old = self._residuals(scene, track.position, track.covariance)
         if not guard.holding:
             cloud = sample_posterior(scene, prior, guess, *effort, self._count)
-            if track is None or not guard.armed:
+            if sum(abs(residual) > FITS for residual in at_old.tolist()) > 1:
+                rival = _rival(cloud, prior)
+                at_new = None if rival is None else self._residuals(scene, rival)
+                guard.consider(self._links.were_good(self._links.rows(anchors)), at_old, at_new)
+            if not guard.holding:
                 return scene, prior, cloud
-            new = cloud.points[:HEIGHT, cloud.weights.argmax()]
-            if not _out_of_reach(cloud.points[:HEIGHT].dot(cloud.weights), prior):
-                return scene, prior, cloud
-            at_old = self._residuals(scene, track.position, track.covariance)
-            if not guard.object(self._links.were_good(rows), at_old, self._residuals(scene, new)):
-                return scene, prior, cloud
-            memory = np.where(np.abs(at_old) < FITS, scene.memory, math.exp(-MOST_ODDS))
-            scene = scene._replace(memory=memory)
-        prior = prior._replace(jump=0.0)
+        scene = scene._replace(say=guard.say(anchors, at_old, self._links.persistence))
+        prior = prior._replace(jump=0.0 if guard.holding else JUMP)
         return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
 
     def _residuals(self, scene: Scene, position: Floats, doubt: Floats | None = None) -> Floats:
@@ -242,10 +241,25 @@ class Robust(Detector):
         draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
         calibration.learn(*solution.moments, draws, persistence, moved)
         self._guard.review(
-            sum(good) / len(good), moved and _out_of_reach(solution.centre, epoch.prior)
+            sum(good) / len(good), moved and bool(_out_of_reach(solution.centre, epoch.prior))
         )
 
 
-def _out_of_reach(position: Floats, prior: Prior) -> bool:
-    away = position - prior.mean[:HEIGHT]
-    return away.dot(prior.precision[:HEIGHT, :HEIGHT]).dot(away) > 1.5
+def _out_of_reach(positions: Floats, prior: Prior) -> np.ndarray:
+    """For (..., 2) positions."""
+    away = positions - prior.mean[:HEIGHT]
+    return (away.dot(prior.precision[:HEIGHT, :HEIGHT]) * away).sum(axis=-1) > 1.5
+
+
+def _rival(cloud: Cloud, prior: Prior) -> Floats | None:
+    """A likely position far from the predicted one, if such positions hold much of the weight."""
+    distant = cloud.weights * _out_of_reach(cloud.points[:HEIGHT].T, prior)
+    if distant.sum() < 0.3:
+        return None
+    near = (
+        cloud.points[:HEIGHT]
+        - cloud.points[:HEIGHT, [distant.argmax()]]
+        + prior.mean[:HEIGHT, None]
+    )
+    distant *= ~_out_of_reach(near.T, prior)
+    return cloud.points[:HEIGHT].dot(distant) / distant.sum()

@@ -38,6 +38,7 @@ class Scene(NamedTuple):
     ranges: Floats  # (n,)
     noise: Floats  # (n,): each link's noise as a multiple of the common one
     memory: Floats  # (n,): the factor by which earlier epochs favour "good"
+    say: Floats  # (n,): 1, or 0 for a link that is only judged, at the predicted position
     half: Floats  # (3,): half-widths of the box that holds the agent
     length: float  # a typical distance at this site
     max_range: float
@@ -111,10 +112,12 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
         plain[GROWTH, k] = 0.5 + squash(points[GROWTH, k], 0.5)
     terms, row = np.empty((3, len(scene.ranges), count)), np.empty((2, count))
     for i in range(len(scene.ranges)):
-        ax, ay, az = scene.anchors[i, 0], scene.anchors[i, 1], scene.anchors[i, 2]
+        say, az = scene.say[i], scene.anchors[i, 2]
+        ax = scene.anchors[i, X] - (1.0 - say) * prior.mean[X]
+        ay = scene.anchors[i, Y] - (1.0 - say) * prior.mean[Y]
         measured, noise = scene.ranges[i], scene.noise[i]
         for k in range(count):  # two loops, each with few enough arrays to vectorize
-            dx, dy, dz = points[X, k] - ax, points[Y, k] - ay, plain[HEIGHT, k] - az
+            dx, dy, dz = say * points[X, k] - ax, say * points[Y, k] - ay, plain[HEIGHT, k] - az
             distance = math.sqrt(dx * dx + dy * dy + dz * dz)
             row[0, k] = measured - distance - plain[OFFSET, k]
             row[1, k] = 1.0 + plain[GROWTH, k] * (distance / length - 1.0)

@@ -141,6 +141,8 @@ def _step(
     precision[X, X] = precision[Y, Y] = 16.0 / (scene.length * scene.length) + 1e-6 / common**2.0
     slope[OFFSET] = OFFSET_UNIT * math.cosh(point[OFFSET])
     for i in range(len(scene.ranges)):
+        if scene.say[i] == 0.0:
+            continue
         dx, dy = point[X] - scene.anchors[i, 0], point[Y] - scene.anchors[i, 1]
         dz, sigma = z - scene.anchors[i, 2], common * scene.noise[i]
         distance = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
