@@ -52,7 +52,8 @@ def _push(tiles: Any, waiting: int, number: int) -> int:
 @hot
 def _pop(tiles: Any, left: int) -> int:
     """Take the best tile's number from the heap, which then has `left` entries."""
-    best, place = tiles[0].heap, np.int64(0)
+    best = tiles[0].heap
+    place: Any = np.int64(0)
     while 2 * place + 1 < left:
         first, second = 2 * place + 1, min(2 * place + 2, left - 1)
         higher = tiles[tiles[second].heap].priority > tiles[tiles[first].heap].priority
@@ -130,8 +131,8 @@ def search(
         store(rows, row, spread(0.0))
     for n in range(len(anchors)):
         anchors[n].faulty_enough = anchors[n].good_enough = NOTHING
-    tiles = np.empty(192, TILE)  # the system takes longer over a large block than a search does
-    zero = np.int64(0)  # not a literal, for which numba would compile each function once more
+    tiles: Any = np.empty(192, TILE)  # allocating a large block takes longer than a search
+    zero: Any = np.int64(0)  # for a literal, numba would compile each function once more
     _open(tiles[0], (lattice.root, zero, zero, zero), 0.0)
     opened, waiting = zero + 1, _push(tiles, zero, zero)
     counted = counted_at_update = 0
