@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from ..emulator.launcher import Onlooker
     from ..scenarios.plan import Plan
 
+# Seconds for which the clock waits for the page's server, whose start would else take CPU from the
+# run's first messages. The recorder is silent meanwhile, so it is well short of RUN_SILENCE.
+_PAGE_PATIENCE = 1.5
+
 RunFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder; a new one in runs/ if unset.")
 ]
@@ -159,8 +163,9 @@ def _onlooker(run_id: str, *, live: bool, page: "LivePage | None" = None) -> Ite
         return bool(caught)
 
     def started(address: object, pids: Mapping[str, int]) -> None:
-        if page:  # its process has its own copy, and the port should end with that one
-            page.site.listener.close()
+        if page:
+            page.site.await_server(_PAGE_PATIENCE)
+            page.site.listener.close()  # the port should end with the page's own process
         stdout.print(f"run {run_id} is going on {address}; Ctrl-C ends it")
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):

@@ -4,7 +4,6 @@ The recorder is asked at one pace however many pages are open, and nothing is ke
 """
 
 import asyncio
-import contextlib
 import time
 from collections import deque
 
@@ -21,6 +20,7 @@ from .frames import Camera, Moment, describe, encode_frame, encode_status, in_fl
 
 _FASTEST = 0.2  # seconds between frames
 _BYTES_PER_SECOND = 250_000  # of status messages, so a large network has fewer frames
+_ANSWER = 0.45  # just before the question would be repeated
 _UNWATCHED = 0.5  # with no page open, only the plots' history needs frames
 _HISTORY = 320  # moments; the plots show a minute
 _WATCHED_FOR = 5.0  # seconds after a page last asked
@@ -91,9 +91,13 @@ class Live:
         ]
         if ours and self._run not in ours:
             self._begin(max(ours))
-        if self._run in ours and runs[self._run].phase == "running":
-            with contextlib.suppress(RunError):  # `_state` says what is wrong
-                await self._remote.status(self._run)
+        waiting = self._run in ours and runs[self._run].phase == "waiting"
+        # Even with no heartbeat: on an overloaded machine, they come late.
+        if self._run and not (waiting or self._ended) and self._remote.connection.connected:
+            try:
+                await asyncio.wait_for(self._remote.status(self._run), _ANSWER)
+            except TimeoutError:  # a busy recorder is not pressed; `_hear` takes a late answer
+                await asyncio.sleep(2 * _ANSWER)
             await asyncio.sleep(self._pace if self._watched() else max(_UNWATCHED, 2 * self._pace))
         else:
             await asyncio.sleep(0.1)
@@ -147,7 +151,7 @@ class Live:
     async def command(self, key: str, command: Command) -> Ack:
         """Raises RunError if the run cannot be asked."""
         state, detail = self._state()
-        if state != "live" or self._run is None:
+        if state not in ("live", "silent") or self._run is None:
             raise RunError(detail)
         if key != self._about["key"]:
             raise RunError("a new run has begun; try again")

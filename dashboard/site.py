@@ -4,6 +4,7 @@ Another web site can make a browser send requests here. It cannot choose their H
 know the token, so those three decide.
 """
 
+import contextlib
 import errno
 import ipaddress
 import os
@@ -61,6 +62,14 @@ class Site:
     def url(self) -> str:
         """The address to open, token included."""
         return f"{self.base}/" + (f"?token={quote(self.token, safe='')}" if self.token else "")
+
+    def await_server(self, patience: float) -> None:
+        """Return once the process that was handed this socket answers, or after `patience`."""
+        host, port = self.listener.getsockname()[:2]
+        host = {"0.0.0.0": _LOOPBACK, "::": "::1"}.get(host, host)
+        with contextlib.suppress(OSError), socket.create_connection((host, port), patience) as line:
+            line.sendall(b"HEAD / HTTP/1.0\r\n\r\n")
+            line.recv(1)
 
     def knows_host(self, header: str) -> bool:
         """Any port will do, for tunnels. A bare IP address cannot be another site's name."""

@@ -45,6 +45,7 @@ export const classes = (...names) => names.filter(Boolean).join(" ");
 
 /** Calls back with an element's size, whenever that changes. */
 export function onResize(element, callback) {
-  new ResizeObserver(([{ contentRect }]) => callback(contentRect.width, contentRect.height))
-    .observe(element);
+  new ResizeObserver(([{ contentRect }]) =>
+    callback(contentRect.width, contentRect.height),
+  ).observe(element);
 }

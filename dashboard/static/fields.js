@@ -14,7 +14,10 @@ function resolved(property, root) {
 function parsed(text, schema = {}) {
   if (schema.type === "string") return text;
   if (schema.type === "array" && !text.startsWith("[")) {
-    return text.split(/[\s,]+/).filter(Boolean).map((item) => parsed(item, schema.items));
+    return text
+      .split(/[\s,]+/)
+      .filter(Boolean)
+      .map((item) => parsed(item, schema.items));
   }
   if (Number.isFinite(Number(text))) return Number(text);
   try {
@@ -25,15 +28,27 @@ function parsed(text, schema = {}) {
 }
 
 function control(name, schema, required, others) {
-  const choices = schema.enum ?? (schema.type === "boolean" ? [true, false] : name === "with" && others);
+  const choices =
+    schema.enum ?? (schema.type === "boolean" ? [true, false] : name === "with" && others);
   if (!choices) {
     const placeholder = String(schema.default ?? (required ? "" : "unset"));
-    return html("input", { name, placeholder, required, autocomplete: "off", autocapitalize: "off" });
+    return html("input", {
+      name,
+      placeholder,
+      required,
+      autocomplete: "off",
+      autocapitalize: "off",
+    });
   }
   const unset = !required && schema.default == null;
-  return html("select", { name },
+  return html(
+    "select",
+    { name },
     ...(unset ? [html("option", { value: "", text: "unset" })] : []),
-    ...choices.map((choice) => html("option", { text: String(choice), selected: choice === schema.default })));
+    ...choices.map((choice) =>
+      html("option", { text: String(choice), selected: choice === schema.default }),
+    ),
+  );
 }
 
 /** Fills `parent`, and returns a function that reads it. `others` are the other anchors' ids. */
@@ -42,13 +57,19 @@ export function parameterFields(parent, root, others) {
     const schema = resolved(property, root);
     return { name, schema, input: control(name, schema, root.required?.includes(name), others) };
   });
-  parent.replaceChildren(...fields.flatMap(({ name, schema, input }, index) => {
-    input.setAttribute("aria-describedby", `help-${index}`);
-    return [
-      html("label", { class: "field" }, name, input),
-      html("p", { id: `help-${index}`, class: "help", text: prose(schema.description) }),
-    ];
-  }));
-  return () => Object.fromEntries(fields.filter(({ input }) => input.value.trim())
-    .map(({ name, schema, input }) => [name, parsed(input.value.trim(), schema)]));
+  parent.replaceChildren(
+    ...fields.flatMap(({ name, schema, input }, index) => {
+      input.setAttribute("aria-describedby", `help-${index}`);
+      return [
+        html("label", { class: "field" }, name, input),
+        html("p", { id: `help-${index}`, class: "help", text: prose(schema.description) }),
+      ];
+    }),
+  );
+  return () =>
+    Object.fromEntries(
+      fields
+        .filter(({ input }) => input.value.trim())
+        .map(({ name, schema, input }) => [name, parsed(input.value.trim(), schema)]),
+    );
 }

@@ -11,7 +11,7 @@ const EVERY = 40; // ms between pictures
 export class Flights {
   #canvas = $("flights");
   #context = this.#canvas.getContext("2d");
-  #blank = true;
+  #picture = 0; // a checksum of what is drawn
   #app;
   #view;
 
@@ -48,16 +48,21 @@ export class Flights {
 
   #draw() {
     const marks = [...this.#marks()];
-    if (this.#blank && !marks.length) return;
-    this.#blank = !marks.length;
+    const picture = marks.reduce((sum, { x, y }) => sum + x + 2 * y, 0);
+    if (picture === this.#picture) return;
+    this.#picture = picture;
     const [canvas, context, ratio] = [this.#canvas, this.#context, devicePixelRatio];
     const [width, height] = [this.#view.width, this.#view.height].map((n) => Math.round(n * ratio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     context.setTransform(ratio, 0, 0, ratio, 0, 0);
     context.clearRect(0, 0, this.#view.width, this.#view.height);
     Object.assign(context, { strokeStyle: "#12a37f", fillStyle: "#12a37f", lineWidth: 1.2 });
     const [heads, lines] = [new Path2D(), new Path2D()];
-    const line = (...ends) => (lines.moveTo(...ends[0]), lines.lineTo(...ends[1]));
+    const line = (from, to) => {
+      lines.moveTo(...from);
+      lines.lineTo(...to);
+    };
     for (const { x, y, tail, lost } of marks) {
       if (lost) {
         line([x - 3, y - 3], [x + 3, y + 3]);

@@ -13,7 +13,9 @@ export function duration(seconds) {
 /** Keys and values as the command line takes them. */
 export function words(settings) {
   const word = (value) => (value?.constructor === Object ? JSON.stringify(value) : value);
-  return Object.entries(settings).map(([key, value]) => `${key}=${word(value)}`).join(" ");
+  return Object.entries(settings)
+    .map(([key, value]) => `${key}=${word(value)}`)
+    .join(" ");
 }
 
 /** The multiples of a round step between two values: at most about `most` of them. */

@@ -12,28 +12,44 @@ export class Inspector {
 
   constructor(app) {
     this.#app = app;
-    const command = (fields, done) => app.send({ node: app.node.id, ...fields }, $("node-answer"), done);
+    const command = (fields, done) =>
+      app.send({ node: app.node.id, ...fields }, $("node-answer"), done);
     $("node").onchange = () => app.select($("node").value || null);
     $("kind").onchange = () => this.#showKind();
     $("fault-form").onsubmit = () => {
       const kind = this.#kind();
-      command({ action: "inject", kind, parameters: this.#parameters() }, `${app.node.id} has the fault ${kind}`);
+      command(
+        { action: "inject", kind, parameters: this.#parameters() },
+        `${app.node.id} has the fault ${kind}`,
+      );
     };
     $("heal").onclick = () => command({ action: "heal" }, `${app.node.id} is healthy`);
     $("isolate").onclick = () => {
       const { id, group } = app.node;
       const others = app.network.link.partition.map((ids) => ids.filter((other) => other !== id));
       const partition = [...others.filter((ids) => ids.length), ...(group ? [] : [[id]])];
-      app.send({ action: "link", settings: { partition } }, $("node-answer"), `${id} is ${group ? "back" : "cut off"}`);
+      app.send(
+        { action: "link", settings: { partition } },
+        $("node-answer"),
+        `${id} is ${group ? "back" : "cut off"}`,
+      );
     };
-    $("move-form").onsubmit = () => app.move(app.node.id, [$("move-x").valueAsNumber, $("move-y").valueAsNumber]);
+    $("move-form").onsubmit = () =>
+      app.move(app.node.id, [$("move-x").valueAsNumber, $("move-y").valueAsNumber]);
   }
 
   reset({ anchors, agents }) {
     const options = (names) => names.map((name) => html("option", { text: name, value: name }));
-    const group = (label, nodes) => html("optgroup", { label }, ...options(nodes.map(({ id }) => id)));
-    $("node").replaceChildren(html("option", { value: "", text: "none selected" }), group("anchors", anchors), group("agents", agents));
-    $("kind").replaceChildren(...options(Object.keys(this.#app.about.schemas).filter((kind) => kind !== "lie")));
+    const group = (label, nodes) =>
+      html("optgroup", { label }, ...options(nodes.map(({ id }) => id)));
+    $("node").replaceChildren(
+      html("option", { value: "", text: "none selected" }),
+      group("anchors", anchors),
+      group("agents", agents),
+    );
+    $("kind").replaceChildren(
+      ...options(Object.keys(this.#app.about.schemas).filter((kind) => kind !== "lie")),
+    );
   }
 
   #kind() {
@@ -55,19 +71,30 @@ export class Inspector {
     set($("node-answer"), { text: "", class: "" });
     if (!node) return;
     this.#showKind();
-    ["move-x", "move-y"].forEach((id, i) => ($(id).value = node.position?.[i].toFixed(2) ?? ""));
+    this.showPlace(node.position);
+  }
+
+  showPlace(place) {
+    ["move-x", "move-y"].forEach((id, i) => ($(id).value = place?.[i].toFixed(2) ?? ""));
   }
 
   draw() {
     const { about, network, node, canMove } = this.#app;
-    const hint = !about.live ? "Select an anchor to see who flags it, or an agent to see what it measures."
+    const hint = !about.live
+      ? "Select an anchor to see who flags it, or an agent to see what it measures."
       : `Click an anchor to break it. Click an agent to see what it measures or to make it lie${canMove ? ", or drag it elsewhere" : ""}.`;
     set($("hint"), { text: hint, hidden: Boolean(node) });
     set($("fault-form"), { hidden: !(node && about.live) });
     set($("move-form"), { hidden: !(node && canMove) || node.isAnchor });
-    const facts = node ? Object.entries((node.isAnchor ? anchorFacts : agentFacts)(node, network)) : [];
-    each($("facts"), facts.filter(([, value]) => value), () => html("div", {}, html("dt"), html("dd")),
-      (row, texts) => texts.forEach((text, i) => set(row.children[i], { text })));
+    const facts = node
+      ? Object.entries((node.isAnchor ? anchorFacts : agentFacts)(node, network))
+      : [];
+    each(
+      $("facts"),
+      facts.filter(([, value]) => value),
+      () => html("div", {}, html("dt"), html("dd")),
+      (row, texts) => texts.forEach((text, i) => set(row.children[i], { text })),
+    );
     if (!node) return;
     set($("kind-row"), { hidden: !node.isAnchor });
     set($("inject"), { text: node.isAnchor ? "Inject" : "Make it lie" });
@@ -75,7 +102,8 @@ export class Inspector {
   }
 }
 
-const state = (node) => `${truth(node)} ${words(node.parameters)}${node.online ? "" : " (offline)"}`;
+const state = (node) =>
+  `${truth(node)} ${words(node.parameters)}${node.online ? "" : " (offline)"}`;
 
 function anchorFacts(anchor, { agents }) {
   const hearing = agents.filter((agent) => !agent.fault && belief(agent, anchor.id) != null);
@@ -85,7 +113,9 @@ function anchorFacts(anchor, { agents }) {
   const { announced, position } = anchor;
   return {
     truth: state(anchor),
-    claims: announced?.some((value, i) => value !== position[i]) && announced.map((value) => value.toFixed(2)).join(", "),
+    claims:
+      announced?.some((value, i) => value !== position[i]) &&
+      announced.map((value) => value.toFixed(2)).join(", "),
     "P(faulty)": `${anchor.p_faulty?.toFixed(3) ?? "–"}, ${opinion(anchor)}`,
     "flagged by": names(flagging),
     "trusted by": names(hearing.filter((agent) => !flagging.includes(agent))),
@@ -95,7 +125,8 @@ function anchorFacts(anchor, { agents }) {
 
 function agentFacts(agent, { anchors, measures }) {
   const { estimate } = agent;
-  const over = (values) => some(anchors.map(({ id }) => id).filter((id) => held(values, id) > FLAGGED));
+  const over = (values) =>
+    some(anchors.map(({ id }) => id).filter((id) => held(values, id) > FLAGGED));
   const { long, short } = estimate?.covariance ? region(estimate.covariance) : {};
   const signals = Object.entries(agent.readings).sort((a, b) => b[1] - a[1]);
   return {
@@ -107,6 +138,7 @@ function agentFacts(agent, { anchors, measures }) {
     blocked: over(estimate?.p_blocked),
     distrusts: some(estimate?.distrusted ?? []),
     "distrusted by": some(agent.distrustedBy),
-    "signals, dBm": measures === "rss" && some(signals.map(([id, dbm]) => `${id}\u00a0${dbm.toFixed(0)}`)),
+    "signals, dBm":
+      measures === "rss" && some(signals.map(([id, dbm]) => `${id}\u00a0${dbm.toFixed(0)}`)),
   };
 }

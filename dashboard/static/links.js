@@ -11,21 +11,27 @@ export class LinkPanel {
 
   constructor(app) {
     this.#app = app;
-    const change = (settings, done) => app.send({ action: "link", settings }, $("link-answer"), done);
+    const change = (settings, done) =>
+      app.send({ action: "link", settings }, $("link-answer"), done);
     $("link-form").oninput = ({ target }) => this.#edited.add(target.id);
     $("traffic").onchange = () => {
       this.#edited.clear();
       this.draw();
     };
     $("link-form").onsubmit = async () => {
-      const keys = Object.keys(SHOWN_TIMES).filter((key) => !this.#edited.size || this.#edited.has(key));
+      const keys = Object.keys(SHOWN_TIMES).filter(
+        (key) => !this.#edited.size || this.#edited.has(key),
+      );
       const settings = Object.fromEntries(keys.map((key) => [key, typed(key)]));
       const traffic = $("traffic").value;
-      if (!(await change(traffic ? { [traffic]: settings } : settings, "the links are changed"))) return;
+      if (!(await change(traffic ? { [traffic]: settings } : settings, "the links are changed")))
+        return;
       for (const key of keys) if (typed(key) === settings[key]) this.#edited.delete(key);
     };
     $("partition-form").onsubmit = () => {
-      const partition = $("partition").value.split("/").map((group) => group.split(/[\s,]+/).filter(Boolean));
+      const partition = $("partition")
+        .value.split("/")
+        .map((group) => group.split(/[\s,]+/).filter(Boolean));
       change({ partition }, "the network is split");
     };
     $("rejoin").onclick = () => change({ partition: null }, "the network is whole");
@@ -49,7 +55,8 @@ export class LinkPanel {
       link.ranging && `ranging: ${describe(link.ranging)}`,
       link.llr && `LLRs: ${describe(link.llr)}`,
       link.pairs.length && `own settings for ${count(link.pairs.length, "pair")}`,
-      link.partition.length && `split: ${link.partition.map((group) => group.join(", ")).join(" / ")} / the rest`,
+      link.partition.length &&
+        `split: ${link.partition.map((group) => group.join(", ")).join(" / ")} / the rest`,
     ];
     set($("link-now"), { text: `Now: ${parts.filter(Boolean).join("; ")}` });
   }
@@ -64,7 +71,15 @@ function typed(key) {
 
 function describe(settings) {
   const share = (value) => `${plain(100 * value)}%`;
-  const forms = { latency: duration, jitter: duration, distribution: String, loss: share, duplication: share };
-  return Object.entries(forms).filter(([key]) => settings[key] != null)
-    .map(([key, form]) => `${key} ${form(settings[key])}`).join(", ");
+  const forms = {
+    latency: duration,
+    jitter: duration,
+    distribution: String,
+    loss: share,
+    duplication: share,
+  };
+  return Object.entries(forms)
+    .filter(([key]) => settings[key] != null)
+    .map(([key, form]) => `${key} ${form(settings[key])}`)
+    .join(", ");
 }

@@ -43,23 +43,39 @@ const app = {
   select(id) {
     selected = id;
     inspector.select();
+    map.reveal(app.node);
     draw();
   },
   send: (command, output, done) => send(app.about.key, command, output, done),
   move(node, position) {
-    app.send({ action: "move", node, position }, $("node-answer"), `${node} is at ${position.join(", ")}`);
+    inspector.showPlace(position);
+    app.send(
+      { action: "move", node, position },
+      $("node-answer"),
+      `${node} is at ${position.join(", ")}`,
+    );
   },
   /** Live, this runs one frame behind: that is when the messages of a frame are known. */
   clock() {
     if (!app.about.live) return { now: player.now, speed: player.speed };
-    return { now: app.network.time - arrival.gap + (performance.now() - arrival.at) / 1000, speed: 1 };
+    return {
+      now: app.network.time - arrival.gap + (performance.now() - arrival.at) / 1000,
+      speed: 1,
+    };
   },
 };
 
 const player = new Player(() => wake());
 const map = new NetworkMap(app);
 const inspector = new Inspector(app);
-const panels = [new Summary(app), map, new Matrix(app), new Plots(app), inspector, new LinkPanel(app)];
+const panels = [
+  new Summary(app),
+  map,
+  new Matrix(app),
+  new Plots(app),
+  inspector,
+  new LinkPanel(app),
+];
 new Flights(app, map.view);
 document.addEventListener("submit", (event) => event.preventDefault());
 document.addEventListener("visibilitychange", () => wake());
@@ -89,7 +105,8 @@ function take(frame) {
   const network = (app.network = digest(frame.status));
   arrival = { at: performance.now(), gap: Math.min(network.time - (before?.time ?? 0), 1) };
   app.flights = frame.flights;
-  app.samples = app.samples.concat(frame.samples)
+  app.samples = app.samples
+    .concat(frame.samples)
     .filter(({ time }) => !app.about.live || time >= network.time - WINDOW);
   if (!before) {
     document.title = `${network.scenario} · Anchorwatch`;
@@ -103,13 +120,17 @@ function take(frame) {
 
 /** Fetches and shows one frame, and returns how long to wait for the next. */
 async function step() {
-  const at = app.about?.live === false ? player.now : app.network?.time ?? -1;
+  const at = app.about?.live === false ? player.now : (app.network?.time ?? -1);
   let frame;
   try {
     frame = await fetchFrame(app.about?.key ?? "", at);
   } catch (error) {
     if (error instanceof Refused) showState("no-server", error.message);
-    else if (state !== "ended") showState("no-server", "The page’s server does not answer; trying again.");
+    else if (state !== "ended")
+      showState(
+        "no-server",
+        "The page’s server does not answer: the run may be over. Trying again.",
+      );
     return PAUSE.idle;
   }
   const began = performance.now();

@@ -46,7 +46,17 @@ export class NetworkMap {
   }
 
   reset({ area, anchors }) {
-    this.view.fit(area, anchors.map((anchor) => anchor.position));
+    this.view.fit(
+      area,
+      anchors.map((anchor) => anchor.position),
+    );
+  }
+
+  /** Brings a node into sight, if zooming has left it outside. */
+  reveal(node) {
+    const { view } = this;
+    const [x, y] = (node && this.#pixels(node)) || [0, 0];
+    if (x < 0 || y < 0 || x > view.width || y > view.height) view.magnify(1, placeOf(node));
   }
 
   #magnify(factor) {
@@ -96,8 +106,9 @@ export class NetworkMap {
     this.#app.select(drag.id);
     if (!drag.moved) return;
     const { area } = this.#app.network;
-    const place = this.view.toMetres(drag.at).map((value, i) =>
-      Math.min(Math.max(Number(value.toFixed(2)), area[i]), area[i + 2]));
+    const place = this.view
+      .toMetres(drag.at)
+      .map((value, i) => Math.min(Math.max(Number(value.toFixed(2)), area[i]), area[i + 2]));
     this.#app.move(drag.id, place);
   }
 
@@ -113,7 +124,9 @@ export class NetworkMap {
     if (!network || !view.width) return;
     const [x0, y0, x1, y1] = view.bounds;
     const crowded = ((x1 - x0) * (y1 - y0) * view.scale ** 2) / network.nodes.size < CROWDED;
-    set(this.#root, { class: classes(crowded && "crowded", canMove && "movable", view.zoom > 1 && "zoomed") });
+    set(this.#root, {
+      class: classes(crowded && "crowded", canMove && "movable", view.zoom > 1 && "zoomed"),
+    });
     this.#overlays.draw(network, about, selected);
     each(this.#agents, network.agents, newAgent, (element, agent) => {
       this.#place(element, agent, classes("agent", !agent.position && "no-truth"));
@@ -122,8 +135,11 @@ export class NetworkMap {
       this.#place(element, anchor, `anchor ${anchor.verdict} ${shade(anchor.p_faulty)}`);
       set(element.lastElementChild, { text: GLYPHS[anchor.verdict] });
     });
-    const named = [...network.nodes.values()].filter((node) => placeOf(node) &&
-      (!crowded || node.notable || node.group || !node.online || node === selected));
+    const named = [...network.nodes.values()].filter(
+      (node) =>
+        placeOf(node) &&
+        (!crowded || node.notable || node.group || !node.online || node === selected),
+    );
     each(this.#labels, named, newLabel, (element, node) => this.#label(element, node, crowded));
   }
 
@@ -136,8 +152,14 @@ export class NetworkMap {
       "data-node": node.id,
       "aria-label": told,
       "aria-pressed": String(selected),
-      class: classes("node", kind, faulty && "faulty", node.notable && "notable",
-        !node.online && "offline", selected && "selected"),
+      class: classes(
+        "node",
+        kind,
+        faulty && "faulty",
+        node.notable && "notable",
+        !node.online && "offline",
+        selected && "selected",
+      ),
       display: !at && "none",
       transform: at && `translate(${at})`,
     });
@@ -153,26 +175,41 @@ export class NetworkMap {
       fix !== "ok" && fix,
       node.group && `group ${node.group}`,
       !node.online && "offline",
-    ].filter(Boolean).join(" · ");
+    ]
+      .filter(Boolean)
+      .join(" · ");
     const ringed = (node.isAnchor ? node.faulty : node.fault) || node === this.#app.node;
     const gap = ringed ? 21 : node.isAnchor && (!crowded || node.notable) ? 13 : 10;
     const half = 3.3 * notes.length; // about, in px: the note is kept inside the map
-    const inside = x < 0 || x > this.view.width ? x
-      : Math.min(Math.max(x, half), this.view.width - half);
+    const inside =
+      x < 0 || x > this.view.width ? x : Math.min(Math.max(x, half), this.view.width - half);
     const [name, note] = element.children;
-    set(name, { x, y: y - gap, text: node.id, class: classes(!node.isAnchor && "agent", node.notable && "notable") });
+    set(name, {
+      x,
+      y: y - gap,
+      text: node.id,
+      class: classes(!node.isAnchor && "agent", node.notable && "notable"),
+    });
     set(note, { x: inside, y: y + gap + 8, text: notes });
   }
 }
 
-const newNode = (...parts) => svg("g", { role: "button", tabindex: 0 },
-  svg("title"), svg("rect", { class: "reach", x: -18, y: -18, width: 36, height: 36, rx: 6 }),
-  svg("circle", { class: "ring", r: 15 }), ...parts);
+const newNode = (...parts) =>
+  svg(
+    "g",
+    { role: "button", tabindex: 0 },
+    svg("title"),
+    svg("rect", { class: "reach", x: -18, y: -18, width: 36, height: 36, rx: 6 }),
+    svg("circle", { class: "ring", r: 15 }),
+    ...parts,
+  );
 
 const newAgent = () => newNode(svg("circle", { class: "body", r: 6.5 }));
 
-const newAnchor = () => newNode(
-  svg("rect", { class: "body", x: -9, y: -9, width: 18, height: 18, rx: 3.5 }),
-  svg("text", { y: 4.5 }));
+const newAnchor = () =>
+  newNode(
+    svg("rect", { class: "body", x: -9, y: -9, width: 18, height: 18, rx: 3.5 }),
+    svg("text", { y: 4.5 }),
+  );
 
 const newLabel = () => svg("g", {}, svg("text"), svg("text", { class: "note" }));

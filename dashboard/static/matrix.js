@@ -62,34 +62,71 @@ export class Matrix {
     const rows = this.#arrange(agents, tall, MOST.agents);
     const hidden = network.nodes.size - columns.length - rows.length;
     const order = narrow || tall ? "; suspects first" : "";
-    set($("matrix-note"), { text: `each agent’s P(faulty), %${order}${hidden ? `; ${hidden} more nodes` : ""}` });
+    set($("matrix-note"), {
+      text: `each agent’s P(faulty), %${order}${hidden ? `; ${hidden} more nodes` : ""}`,
+    });
     const wide = columns.filter(({ full }) => full).length;
     const named = this.#width - ROW_HEAD - wide * ROOMY.column > (columns.length - wide) * UPRIGHT;
     const room = narrow ? ROOMY.column : (this.#width - ROW_HEAD) / anchors.length;
-    const upright = columns.some(({ node, full }) => full && node.id.length * (narrow ? 7 : 9) > room);
+    const upright = columns.some(
+      ({ node, full }) => full && node.id.length * (narrow ? 7 : 9) > room,
+    );
     set(this.#table, {
       class: classes(narrow && "narrow", named && "named", upright && "upright", tall && "tall"),
     });
 
-    each(this.#table.tHead, [columns], () => html("tr"), (row) => {
-      each(row, [null, ...columns], () => html("th", { scope: "col" }, html("span")), (cell, column) => {
-        const { node, full } = column ?? {};
-        set(cell, {
-          "data-id": node?.id,
-          title: node?.id,
-          class: node && classes(full ? "full" : "thin", node.faulty && "faulty", node === selected && "selected"),
+    each(
+      this.#table.tHead,
+      [columns],
+      () => html("tr"),
+      (row) => {
+        each(
+          row,
+          [null, ...columns],
+          () => html("th", { scope: "col" }, html("span")),
+          (cell, column) => {
+            const { node, full } = column ?? {};
+            set(cell, {
+              "data-id": node?.id,
+              title: node?.id,
+              class:
+                node &&
+                classes(
+                  full ? "full" : "thin",
+                  node.faulty && "faulty",
+                  node === selected && "selected",
+                ),
+            });
+            set(cell.firstChild, { text: node?.id ?? "" });
+          },
+        );
+      },
+    );
+    each(
+      this.#table.tBodies[0],
+      rows,
+      () => html("tr", {}, html("th", { scope: "row" })),
+      (row, { node: agent }) => {
+        const distrust = agent.distrustedBy.length;
+        set(row, {
+          "data-id": agent.id,
+          class: classes(
+            distrust && "distrusted",
+            agent.fault && "liar",
+            agent === selected && "selected",
+          ),
         });
-        set(cell.firstChild, { text: node?.id ?? "" });
-      });
-    });
-    each(this.#table.tBodies[0], rows, () => html("tr", {}, html("th", { scope: "row" })), (row, { node: agent }) => {
-      const distrust = agent.distrustedBy.length;
-      set(row, { "data-id": agent.id, class: classes(distrust && "distrusted", agent.fault && "liar", agent === selected && "selected") });
-      each(row, [null, ...columns], () => html("td"), (cell, column) => {
-        const name = () => classes(agent.id, agent.fault && "lies", distrust && `⊘${distrust}`);
-        set(cell, column ? opinionCell(agent, column) : { text: name() });
-      });
-    });
+        each(
+          row,
+          [null, ...columns],
+          () => html("td"),
+          (cell, column) => {
+            const name = () => classes(agent.id, agent.fault && "lies", distrust && `⊘${distrust}`);
+            set(cell, column ? opinionCell(agent, column) : { text: name() });
+          },
+        );
+      },
+    );
   }
 }
 

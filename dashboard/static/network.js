@@ -29,7 +29,8 @@ export function digest(status) {
   }
   for (const agent of status.agents) agent.distrustedBy = [];
   for (const agent of status.agents.filter((agent) => agent.online && !agent.fault)) {
-    for (const peer of agent.estimate?.distrusted ?? []) nodes.get(peer)?.distrustedBy?.push(agent.id);
+    for (const peer of agent.estimate?.distrusted ?? [])
+      nodes.get(peer)?.distrustedBy?.push(agent.id);
   }
   status.link.partition.forEach((group, index) => {
     for (const id of group) nodes.get(id).group = index + 1;

@@ -12,8 +12,9 @@ const LAYERS = ["area", "grid", "axes", "ranges", "links", "ghosts", "regions", 
 /** The half-axes of a covariance's 95% region, and the degrees from x to the longer one. */
 export function region([xx, xy, yy]) {
   const [mean, spread] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
-  const [long, short] = [mean + spread, mean - spread]
-    .map((variance) => Math.sqrt(CHI_SQUARED_95 * Math.max(variance, 0)));
+  const [long, short] = [mean + spread, mean - spread].map((variance) =>
+    Math.sqrt(CHI_SQUARED_95 * Math.max(variance, 0)),
+  );
   return { long, short, angle: (Math.atan2(2 * xy, xx - yy) * 90) / Math.PI };
 }
 
@@ -37,10 +38,14 @@ export class Overlays {
       ...errors.map((agent) => this.#line(agent.position, agent.estimate.position, "error")),
       ...[...this.#links(network, selected)].slice(0, MOST_LINKS),
     ]);
-    shapes(this.#layers.ghosts, "rect", ghosts.map(({ to }) => {
-      const [x, y] = this.#view.toPixels(to);
-      return { x: x - 5, y: y - 5, width: 10, height: 10 };
-    }));
+    shapes(
+      this.#layers.ghosts,
+      "rect",
+      ghosts.map(({ to }) => {
+        const [x, y] = this.#view.toPixels(to);
+        return { x: x - 5, y: y - 5, width: 10, height: 10 };
+      }),
+    );
     this.#ranges(network, selected);
     this.#estimates(network.agents.filter((agent) => agent.estimate?.position));
   }
@@ -54,14 +59,21 @@ export class Overlays {
   #grid(area) {
     const view = this.#view;
     const [[left, bottom], [right, top]] = [view.toPixels(area), view.toPixels(area.slice(2))];
-    shapes(this.#layers.area, "rect", [{ x: left, y: top, width: right - left, height: bottom - top }]);
+    shapes(this.#layers.area, "rect", [
+      { x: left, y: top, width: right - left, height: bottom - top },
+    ]);
     const [low, high] = [view.toMetres([0, view.height]), view.toMetres([view.width, 0])];
     const [xs, ys] = [0, 1].map((i) => {
       const [from, to] = [Math.max(low[i], area[i]), Math.min(high[i], area[i + 2])];
-      return ticks(from, to, ((to - from) * view.scale) / 64)
-        .map((value) => ({ text: plain(value), at: view.toPixels([value, value])[i] }));
+      return ticks(from, to, ((to - from) * view.scale) / 64).map((value) => ({
+        text: plain(value),
+        at: view.toPixels([value, value])[i],
+      }));
     });
-    const d = [...xs.map(({ at }) => `M${at} ${top}V${bottom}`), ...ys.map(({ at }) => `M${left} ${at}H${right}`)];
+    const d = [
+      ...xs.map(({ at }) => `M${at} ${top}V${bottom}`),
+      ...ys.map(({ at }) => `M${left} ${at}H${right}`),
+    ];
     shapes(this.#layers.grid, "path", [{ d: d.join("") }]);
     const [below, beside] = [Math.min(bottom + 41, view.height - 2), Math.max(left - 34, 9)];
     shapes(this.#layers.axes, "text", [
@@ -92,29 +104,46 @@ export class Overlays {
   #ranges({ nodes, measures }, agent) {
     const readings = measures === "range" ? Object.entries(agent?.readings ?? {}) : [];
     const height = (agent?.estimate?.position ?? agent?.position)?.[2];
-    shapes(this.#layers.ranges, "circle", readings.flatMap(([id, range]) => {
-      const anchor = nodes.get(id);
-      if (!anchor?.isAnchor || range < 0) return [];
-      const centre = anchor.announced ?? anchor.position;
-      const rise = centre[2] - (height ?? centre[2]);
-      const r = Math.sqrt(Math.max(range ** 2 - rise ** 2, 0)) * this.#view.scale;
-      const [cx, cy] = this.#view.toPixels(centre);
-      return r > LARGEST ? [] : { cx, cy, r, class: belief(agent, id) > FLAGGED && "flagged" };
-    }));
+    shapes(
+      this.#layers.ranges,
+      "circle",
+      readings.flatMap(([id, range]) => {
+        const anchor = nodes.get(id);
+        if (!anchor?.isAnchor || range < 0) return [];
+        const centre = anchor.announced ?? anchor.position;
+        const rise = centre[2] - (height ?? centre[2]);
+        const r = Math.sqrt(Math.max(range ** 2 - rise ** 2, 0)) * this.#view.scale;
+        const [cx, cy] = this.#view.toPixels(centre);
+        return r > LARGEST ? [] : { cx, cy, r, class: belief(agent, id) > FLAGGED && "flagged" };
+      }),
+    );
   }
 
   #estimates(agents) {
     const view = this.#view;
-    shapes(this.#layers.estimates, "circle", agents.map(({ estimate }) => {
-      const [cx, cy] = view.toPixels(estimate.position);
-      return { cx, cy, r: 2.5 };
-    }));
+    shapes(
+      this.#layers.estimates,
+      "circle",
+      agents.map(({ estimate }) => {
+        const [cx, cy] = view.toPixels(estimate.position);
+        return { cx, cy, r: 2.5 };
+      }),
+    );
     const known = agents.map((agent) => agent.estimate).filter((estimate) => estimate.covariance);
-    shapes(this.#layers.regions, "ellipse", known.map(({ position, covariance, status }) => {
-      const { long, short, angle } = region(covariance);
-      const [rx, ry] = [long, short].map((half) => Math.min(half * view.scale, LARGEST));
-      return { rx, ry, class: status, transform: `translate(${view.toPixels(position)}) rotate(${-angle})` };
-    }));
+    shapes(
+      this.#layers.regions,
+      "ellipse",
+      known.map(({ position, covariance, status }) => {
+        const { long, short, angle } = region(covariance);
+        const [rx, ry] = [long, short].map((half) => Math.min(half * view.scale, LARGEST));
+        return {
+          rx,
+          ry,
+          class: status,
+          transform: `translate(${view.toPixels(position)}) rotate(${-angle})`,
+        };
+      }),
+    );
   }
 }
 

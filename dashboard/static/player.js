@@ -29,7 +29,8 @@ export class Player {
 
   reset(length) {
     this.#length = $("slider").max = length;
-    $("speed").value = SPEEDS.findLast((speed) => speed <= 1 && length / speed >= SHORTEST) ?? SPEEDS[0];
+    $("speed").value =
+      SPEEDS.findLast((speed) => speed <= 1 && length / speed >= SHORTEST) ?? SPEEDS[0];
     this.#go(0, true);
   }
 

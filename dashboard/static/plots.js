@@ -38,16 +38,37 @@ class Plot {
     const layers = this.#layers;
     const [floor, right] = [this.#y(0), this.width - EDGE.right];
     const levels = ticks(0, top, Math.max(2, this.height / 45));
-    shapes(layers.rules, "path", [{ d: levels.map((v) => `M${EDGE.left} ${this.#y(v)}H${right}`).join("") }]);
-    shapes(layers.axes, "text", [
-      ...levels.map((v) => ({ x: EDGE.left - 5, y: this.#y(v) + 3, text: plain(v), "text-anchor": "end" })),
-      ...ticks(...span, this.width / 70).map((t) => (
-        { x: this.#x(t), y: floor + 13, text: `${plain(t)} s`, "text-anchor": "middle" })),
+    shapes(layers.rules, "path", [
+      { d: levels.map((v) => `M${EDGE.left} ${this.#y(v)}H${right}`).join("") },
     ]);
-    shapes(layers.marks, "path", marks.map(({ time, kind }) => (
-      { d: `M${this.#x(time)} ${EDGE.top - 3}V${floor}`, class: kind })));
+    shapes(layers.axes, "text", [
+      ...levels.map((v) => ({
+        x: EDGE.left - 5,
+        y: this.#y(v) + 3,
+        text: plain(v),
+        "text-anchor": "end",
+      })),
+      ...ticks(...span, this.width / 70).map((t) => ({
+        x: this.#x(t),
+        y: floor + 13,
+        text: `${plain(t)} s`,
+        "text-anchor": "middle",
+      })),
+    ]);
+    shapes(
+      layers.marks,
+      "path",
+      marks.map(({ time, kind }) => ({
+        d: `M${this.#x(time)} ${EDGE.top - 3}V${floor}`,
+        class: kind,
+      })),
+    );
     shapes(layers.signs, "text", this.#signs(marks));
-    shapes(layers.lines, "path", series.map(({ value, style }) => ({ d: this.#path(samples, value), class: style })));
+    shapes(
+      layers.lines,
+      "path",
+      series.map(({ value, style }) => ({ d: this.#path(samples, value), class: style })),
+    );
     shapes(layers.names, "text", this.#names(series, samples, right));
   }
 
@@ -59,7 +80,12 @@ class Plot {
       const name = more ? `${first} +${more}` : first;
       const x = this.#x(time);
       const room = (marks[index + 1] ? this.#x(marks[index + 1].time) : this.width) - x;
-      return { x: x - 4, y: EDGE.top - 5, class: kind, text: sign + (room > 10 + 6 * name.length ? name : "") };
+      return {
+        x: x - 4,
+        y: EDGE.top - 5,
+        class: kind,
+        text: sign + (room > 10 + 6 * name.length ? name : ""),
+      };
     });
   }
 
@@ -77,18 +103,32 @@ class Plot {
 
   /** The names stand at the right, in the order in which the lines end. */
   #names(series, samples, right) {
-    const last = ({ value }) => value(samples.findLast((sample) => value(sample) != null) ?? samples[0]);
-    const names = series.filter((line) => line.name && last(line) != null).slice(0, Math.floor(this.height / 11) - 1)
-      .map((line) => ({ x: right + 4, y: this.#y(last(line)) + 3, text: line.name, class: line.style }))
+    const last = ({ value }) =>
+      value(samples.findLast((sample) => value(sample) != null) ?? samples[0]);
+    const names = series
+      .filter((line) => line.name && last(line) != null)
+      .slice(0, Math.floor(this.height / 11) - 1)
+      .map((line) => ({
+        x: right + 4,
+        y: this.#y(last(line)) + 3,
+        text: line.name,
+        class: line.style,
+      }))
       .sort((a, b) => a.y - b.y);
     names.forEach((name, i) => (name.y = Math.max(name.y, (names[i - 1]?.y ?? 0) + 11)));
-    names.forEach((name, i) => (name.y = Math.min(name.y, this.#y(0) + 3 - 11 * (names.length - 1 - i))));
+    names.forEach(
+      (name, i) => (name.y = Math.min(name.y, this.#y(0) + 3 - 11 * (names.length - 1 - i))),
+    );
     return names;
   }
 
   point(time) {
     const shown = this.width && this.span && time != null;
-    shapes(this.#layers.cursor, "path", shown ? [{ d: `M${this.#x(time)} ${EDGE.top}V${this.#y(0)}` }] : []);
+    shapes(
+      this.#layers.cursor,
+      "path",
+      shown ? [{ d: `M${this.#x(time)} ${EDGE.top}V${this.#y(0)}` }] : [],
+    );
   }
 }
 
@@ -119,30 +159,44 @@ export class Plots {
     const what = `${samples.at(-1).time} ${node?.id}`;
     if (this.#drawn !== what) {
       this.#drawn = what;
-      const end = about.live ? Math.max(10, Math.min(network.time * 1.02, network.time + 1)) : about.length;
+      const end = about.live
+        ? Math.max(10, Math.min(network.time * 1.02, network.time + 1))
+        : about.length;
       const span = [about.live ? Math.max(0, network.time - WINDOW) : 0, end || 1];
-      const faults = (about.faults ?? network.faults).filter(({ ended }) => (ended ?? end) >= span[0]);
-      const common = { span, samples, marks: marksOf(faults, samples).filter(({ time }) => time >= span[0]) };
+      const faults = (about.faults ?? network.faults).filter(
+        ({ ended }) => (ended ?? end) >= span[0],
+      );
+      const common = {
+        span,
+        samples,
+        marks: marksOf(faults, samples).filter(({ time }) => time >= span[0]),
+      };
       this.#belief.draw({ ...common, top: 1, series: this.#beliefs(faults) });
       this.#error.draw({ ...common, ...this.#errors() });
     }
     for (const plot of [this.#belief, this.#error]) plot.point(about.live ? null : clock().now);
     const { mean } = samples.findLast(({ time }) => time <= network.time) ?? {};
     const untrue = network.agents.some((agent) => agent.estimate && !agent.position);
-    $("error-note").textContent = untrue && mean == null ? "unknown without true positions" : `honest agents’ mean: ${metres(mean)}`;
+    $("error-note").textContent =
+      untrue && mean == null
+        ? "unknown without true positions"
+        : `honest agents’ mean: ${metres(mean)}`;
   }
 
   /** The selected anchor, the faulty and the suspected; of the rest, the highest as one line. */
   #beliefs(faults) {
     const { network, samples, node } = this.#app;
     const faulty = new Set(faults.map((fault) => fault.node));
-    const ranked = network.anchors.map(({ id }, index) => {
-      const peak = samples.reduce((most, { p }) => Math.max(most, p[index]), 0);
-      return { id, index, rank: peak + faulty.has(id) + 2 * (id === node?.id) };
-    }).sort((a, b) => b.rank - a.rank);
+    const ranked = network.anchors
+      .map(({ id }, index) => {
+        const peak = samples.reduce((most, { p }) => Math.max(most, p[index]), 0);
+        return { id, index, rank: peak + faulty.has(id) + 2 * (id === node?.id) };
+      })
+      .sort((a, b) => b.rank - a.rank);
     const named = ranked.filter(({ rank }) => rank > 0.5).slice(0, MOST_LINES);
     const rest = ranked.slice(named.length);
-    const highest = ({ p }) => rest.reduce((most, { index }) => (p[index] == null ? most : Math.max(most, p[index])), null);
+    const highest = ({ p }) =>
+      rest.reduce((most, { index }) => (p[index] == null ? most : Math.max(most, p[index])), null);
     const lines = named.map(({ id, index }) => {
       if (!this.#styles.has(id)) this.#styles.set(id, this.#styles.size % STYLES);
       const style = `s${this.#styles.get(id)}${id === node?.id ? " selected" : ""}`;
@@ -157,9 +211,13 @@ export class Plots {
     const series = [
       { name: "worst", style: "faint", value: ({ worst }) => worst },
       { name: "mean", style: "mean", value: ({ mean }) => mean },
-      ...(index < 0 ? [] : [{ name: node.id, style: "chosen", value: ({ errors }) => errors[index] }]),
+      ...(index < 0
+        ? []
+        : [{ name: node.id, style: "chosen", value: ({ errors }) => errors[index] }]),
     ];
-    const most = Math.max(...samples.map(({ worst, errors }) => Math.max(worst, errors[index] ?? 0)));
+    const most = Math.max(
+      ...samples.map(({ worst, errors }) => Math.max(worst, errors[index] ?? 0)),
+    );
     return { series, top: most * 1.05 || 1 };
   }
 }
@@ -168,8 +226,11 @@ function marksOf(faults, samples) {
   const changed = samples.filter((sample, i) => i && sample.link !== samples[i - 1].link);
   return [
     ...faults.map(({ onset, node }) => ({ time: onset, kind: "onset", sign: "▼", name: node })),
-    ...faults.filter(({ ended }) => ended != null)
+    ...faults
+      .filter(({ ended }) => ended != null)
       .map(({ ended, node }) => ({ time: ended, kind: "healed", sign: "△", name: node })),
     ...changed.map(({ time }) => ({ time, kind: "link", sign: "◆", name: "links" })),
-  ].sort((a, b) => a.time - b.time).slice(-400);
+  ]
+    .sort((a, b) => a.time - b.time)
+    .slice(-400);
 }

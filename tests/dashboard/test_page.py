@@ -110,26 +110,25 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     assert not any(b"secret" in file.read_bytes() for file in (tmp_path / "out").iterdir())
 
 
-def test_a_page_that_stays_follows_the_next_run(page, start, scenario, tmp_path, need):
+def test_a_page_on_its_own_follows_a_restarted_recorder(page, start, scenario, tmp_path, need):
     port, settings = free_port(), tmp_path / "mosquitto.conf"
     settings.write_text(mosquitto_settings(port))
     broker = subprocess.Popen([need(find_mosquitto(), "Mosquitto"), "-c", settings])
     try:
-        shared = (scenario, "--broker", f"mqtt://127.0.0.1:{port}")
-        staying = start("node", "dashboard", *shared, "--dashboard", 0, "--stay")
-        leaving = start("node", "dashboard", *shared, "--dashboard", 0)
-        page.goto(staying.said(ADDRESS))
+        alone = tmp_path / "alone.yaml"  # the recorder waits for no external node
+        alone.write_text(scenario.read_text().replace("]}", "], external: true}"))
+        shared = (alone, "--broker", f"mqtt://127.0.0.1:{port}")
+        dashboard = start("node", "dashboard", *shared, "--dashboard", 0)
+        page.goto(dashboard.said(ADDRESS))
         expect(page.locator("#notice")).to_contain_text("Waiting for a run")
-        leaving.said(ADDRESS)
-        for _ in range(2):
-            run = start("run", *shared, "--no-dashboard")
-            name = run.said(r"run (\S+) is going")
+        for crash in (True, False):
+            recorder = start("node", "recorder", *shared)
+            name = recorder.said(r"run (\S+) is going")
             expect(page.locator("#scenario")).to_have_attribute("title", f"run {name}")
             expect(page.locator("#connection")).to_contain_text("Live")
-            run.terminate()
-            expect(page.locator("#connection")).to_contain_text("Ended")
-        assert leaving.wait(60) == 0
-        assert page.errors == []
+            assert page.errors == []
+            (recorder.kill if crash else recorder.terminate)()
+        assert dashboard.wait(60) == 0  # it was not told to stay
     finally:
         broker.kill()
         broker.wait()
