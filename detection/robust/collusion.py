@@ -15,6 +15,7 @@ from ..base import Floats
 FITS = 3.0  # sigmas
 REFUTES = 2.5  # sigmas
 SOUND = 0.8  # share of good links from which a track is worth defending
+RECORD = 50  # fixes over which that share is averaged
 AVERAGING = 0.25  # gain of a link's mean residual
 FADING = 0.9  # of suspicion, per epoch
 SUSPECT = 0.3  # suspicion above which a link has no say; each misfit adds 1
@@ -24,15 +25,20 @@ class Guard:
     def __init__(self) -> None:
         self.armed = False
         self.holding = False
-        self._doubts = 0
+        self._soundness, self._fixes, self._doubts = 0.0, 0, 0
         self._links: dict[str, tuple[float, float]] = {}  # mean residual, suspicion
 
     def review(self, good_share: float, moved_away: bool) -> None:
-        """After each fix. A sound one arms the guard; a jump that it allowed disarms it."""
+        """After each fix. The guard is armed while the track has mostly been sound.
+
+        Where links are often blocked, several may break at once with no attack.
+        """
         if good_share >= SOUND:
-            self.armed, self.holding = True, False
-        elif moved_away and not self.holding:
-            self.armed = False
+            self.holding = False
+        if not self.holding:
+            self._fixes = 1 if moved_away else min(self._fixes + 1, RECORD)
+            self._soundness += (good_share - self._soundness) / self._fixes
+            self.armed = self._soundness >= SOUND - 0.05
 
     def consider(self, were_good: np.ndarray, at_old: Floats, at_new: Floats | None) -> None:
         """Starts to hold if the residuals at the track show an attack.
@@ -59,7 +65,7 @@ class Guard:
         quorum = _quorum(len(anchors))
         self._doubts = 0 if (np.abs(at_old) < FITS).sum() >= quorum else self._doubts + 1
         if self._doubts == 3:
-            self.armed = self.holding = False
+            self.armed, self.holding, self._fixes = False, False, 0
             return np.ones(len(anchors))
         usual = math.sqrt(persistence + (1.0 - persistence) * AVERAGING / (2.0 - AVERAGING))
         for anchor, residual in zip(anchors, at_old.tolist(), strict=True):

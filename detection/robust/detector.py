@@ -40,7 +40,7 @@ from .track import Track, predict, update
 from .trust import Hearing, hear
 
 JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
-REACH = 12.0  # squared Mahalanobis distance at which the prior around the prediction halves
+REACH = 8.0  # squared Mahalanobis distance at which the prior around the prediction halves
 FIRST_EFFORT, LATER_EFFORT = (2560, 10), (384, 3)  # hypotheses and modes
 LEAST_FRESH = 0.15  # share of a fix's error that counts as new: links flicker, and sampling varies
 TOO_LOOSE = 5.0  # see `looseness`
@@ -100,6 +100,9 @@ class Robust(Detector):
         anchors = self._frame.to_local(observation.positions).round(DIGITS)
         if len(anchors) < 3:
             self._epoch = layout_problem(self._frame, anchors)
+            return
+        if self.setup.fault_prior == 1:
+            self._epoch = "the fault prior is 1, so no range can be believed"
             return
         if self._last is None:
             self._start(observation, anchors)
@@ -248,7 +251,7 @@ class Robust(Detector):
 def _out_of_reach(positions: Floats, prior: Prior) -> np.ndarray:
     """For (..., 2) positions."""
     away = positions - prior.mean[:HEIGHT]
-    return (away.dot(prior.precision[:HEIGHT, :HEIGHT]) * away).sum(axis=-1) > 1.5
+    return (away.dot(prior.precision[:HEIGHT, :HEIGHT]) * away).sum(axis=-1) > 2.25
 
 
 def _rival(cloud: Cloud, prior: Prior) -> Floats | None:

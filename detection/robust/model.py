@@ -136,7 +136,7 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
 def _prior_density(
     points: Floats, half: Floats, mean: Floats, precision: Floats, jump: float, density: Floats
 ) -> None:
-    """Around the predicted position the prior is flat-topped: 1 / (1 + m^2), m from `apart`.
+    """Around the predicted position the prior is flat-topped: 1 / (1 + m^3), m from `apart`.
 
     So it chooses between distant explanations but does not sharpen the one that it chooses, which
     would count the last epoch's errors again.
@@ -149,12 +149,12 @@ def _prior_density(
             for k in range(len(density)):
                 density[k] += factor * (points[a, k] - at_a) * (points[b, k] - at_b)
     determinant = precision[X, X] * precision[Y, Y] - precision[X, Y] * precision[X, Y]
-    near = (1.0 - jump) * math.sqrt(max(determinant, 0.0)) * 2.0 / (math.pi * math.pi)
+    near = (1.0 - jump) * math.sqrt(max(determinant, 0.0)) / (1.209 * math.pi)
     anywhere = jump / (4.0 * half[X] * half[Y])
     for k in range(len(density)):
         m = apart(points[X, k], points[Y, k], mean, precision)
-        place = near / (1.0 + m * m) + anywhere
-        if jump == 0.0 and m > 2.0:
+        place = near / (1.0 + m * m * m) + anywhere
+        if jump == 0.0 and m > 3.0:
             place *= 1e-40
         if abs(points[X, k]) > half[X] or abs(points[Y, k]) > half[Y]:
             place = 0.0

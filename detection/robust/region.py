@@ -52,12 +52,14 @@ def summarize(
             explained = on_height * covariance[b, HEIGHT] + on_offset * covariance[b, OFFSET]
             shared[a, b] = scale * explained
     share = (yy * shared[0, 0] - 2.0 * xy * shared[0, 1] + xx * shared[1, 1]) / (xx * yy - xy * xy)
-    chance = 0.0  # what two regressors would explain of two unrelated coordinates
+    scarcity = 0.0  # one over the effective number of hypotheses
     for k in range(len(weights)):
-        chance += 4.0 * scale * weights[k] * weights[k]
+        scarcity += weights[k] * weights[k]
+    chance = 4.0 * scale * scarcity  # what two regressors explain of two unrelated coordinates
     for a in range(2):
+        region[a, a] += scarcity * scarcity * math.exp(2.0 * mean[NOISE]) + 1e-12
         for b in range(2):
-            shared[a, b] *= max(1.0 - chance / (share + 1e-300), 0.0)
+            shared[a, b] *= 0.98 * (1.0 - chance / share) if share > chance else 0.0
     return centre, region, shared
 
 

@@ -74,7 +74,8 @@ def _update(filters: Floats, position: Floats, noise: Floats, first: bool) -> No
         surprise = (yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy) / determinant
         score = max(-0.5 * (surprise + math.log(determinant)), floor)
         p[_SCORE, 0] = FADING * p[_SCORE, 0] + score + (REST_BONUS if j == 0 else 0.0)
-        if first or surprise > GATE:
+        lost = xx + yy > 1e8 * (noise[0, 0] + noise[1, 1])  # rounding would swamp the update
+        if first or lost or surprise > GATE:
             _restart(p, position, noise, math.sqrt(10.0 * ACCELERATIONS[j]))
             continue
         for a in range(4):
