@@ -4,6 +4,7 @@ The recorder is asked at one pace however many pages are open, and nothing is ke
 """
 
 import asyncio
+import contextlib
 import time
 from collections import deque
 
@@ -19,11 +20,12 @@ from ..scenarios.commands import Rules
 from .frames import Camera, Moment, describe, encode_frame, encode_status, in_flight
 
 _FASTEST = 0.2  # seconds between frames
-_BYTES_PER_SECOND = 250_000  # of status messages, so a large network has fewer frames
+_BYTES_PER_SECOND = 150_000  # of status messages, so a large network has fewer frames
 _ANSWER = 0.45  # just before the question would be repeated
 _UNWATCHED = 0.5  # with no page open, only the plots' history needs frames
 _HISTORY = 320  # moments; the plots show a minute
 _WATCHED_FOR = 5.0  # seconds after a page last asked
+_LONGEST_WAIT = 1.0  # for a new frame, after which a page gets the state alone
 _FAREWELL = 0.6  # for open pages to learn that the run has ended
 
 
@@ -43,6 +45,7 @@ class Live:
         self._fingerprint, self._only, self._stay = fingerprint, only, stay
         self._remote = Remote(address, on_packet=self._hear)
         self._asked = -_WATCHED_FOR
+        self._news = asyncio.Event()
         self._begin(None)
 
     def _begin(self, run: str | None) -> None:
@@ -56,6 +59,8 @@ class Live:
     def _hear(self, run: str, packet: Packet) -> None:
         if run == self._run and isinstance(packet.body, Run):
             self._ended = packet.body.phase == "ended"
+            if self._ended:
+                self._news.set()
         elif run == self._run and isinstance(packet.body, Status):
             self._take(packet.body)
 
@@ -64,6 +69,7 @@ class Live:
         self._pace = max(_FASTEST, len(self._status) / _BYTES_PER_SECOND)
         if not self._moments or status.time > self._moments[-1].time:
             self._moments.append(self._camera.moment(status))
+            self._news.set()
 
     def _watched(self) -> bool:
         return time.monotonic() - self._asked < _WATCHED_FOR
@@ -133,9 +139,13 @@ class Live:
             return "waiting", f"The run is starting; {len(absent)} nodes have yet to join."
         return "live", ""
 
-    def frame(self, key: str, at: float) -> str:
-        """The newest frame, for a page that has the run `key` up to the time `at`."""
+    async def frame(self, key: str, at: float) -> str:
+        """The next frame for a page that has the run `key` up to the time `at`."""
         self._asked = time.monotonic()
+        if key == self._about["key"] and not (self._moments and self._moments[-1].time > at):
+            self._news.clear()
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), _LONGEST_WAIT)
         state, detail = self._state()
         known = key == self._about["key"]
         news = [moment for moment in self._moments if not known or moment.time > at]

@@ -60,7 +60,7 @@ class Playback:
     async def follow(self) -> None:
         await asyncio.Event().wait()
 
-    def frame(self, key: str, at: float) -> str:
+    async def frame(self, key: str, at: float) -> str:
         """The last frame up to the time `at`; for a new page, all of the plots too."""
         index = max(bisect_right(self._moments, at, key=lambda moment: moment.time) - 1, 0)
         known = key == self._about["key"]

@@ -37,7 +37,7 @@ class Source(Protocol):
     """A live run, or a finished one."""
 
     async def follow(self) -> None: ...
-    def frame(self, key: str, at: float) -> str: ...
+    async def frame(self, key: str, at: float) -> str: ...
     async def command(self, key: str, command: Command) -> Ack: ...
 
 
@@ -87,7 +87,7 @@ def _application(site: Site, source: Source) -> web.Application:
             at = float(request.query.get("at", 0))
         except ValueError:
             raise web.HTTPBadRequest(text="at must be a number of seconds") from None
-        return web.json_response(text=source.frame(request.query.get("key", ""), at))
+        return web.json_response(text=await source.frame(request.query.get("key", ""), at))
 
     async def command(request: web.Request) -> web.Response:
         """A refusal is an answer like any other, which the page shows."""

@@ -31,7 +31,8 @@ function control(name, schema, required, others) {
   const choices =
     schema.enum ?? (schema.type === "boolean" ? [true, false] : name === "with" && others);
   if (!choices) {
-    const placeholder = String(schema.default ?? (required ? "" : "unset"));
+    const unit = schema.examples?.includes("5s") && typeof schema.default === "number" ? "s" : "";
+    const placeholder = `${schema.default ?? (required ? "" : "unset")}${unit}`;
     return html("input", {
       name,
       placeholder,

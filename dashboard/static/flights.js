@@ -6,23 +6,36 @@ import { placeOf } from "./map.js";
 const SHORTEST = 0.3; // seconds on the screen: no eye follows a flight of 20 ms
 const LOST_AT = 0.5; // of the way
 const CLEAR = 10; // px around an agent, so that its estimate stays in sight
-const EVERY = 40; // ms between pictures
+const EVERY = 60; // ms between pictures
 
 export class Flights {
   #canvas = $("flights");
   #context = this.#canvas.getContext("2d");
   #picture = 0; // a checksum of what is drawn
+  #moving = false;
   #app;
   #view;
 
   constructor(app, view) {
     [this.#app, this.#view] = [app, view];
     $("show-flights").checked = !matchMedia("(prefers-reduced-motion: reduce)").matches;
-    const tick = () => {
-      this.#draw();
-      setTimeout(() => requestAnimationFrame(tick), EVERY); // which rests while the tab is hidden
-    };
-    tick();
+    $("show-flights").onchange = () => this.draw();
+  }
+
+  /** Goes on drawing for as long as there is a message to move. */
+  draw() {
+    if (this.#moving) return;
+    this.#paint();
+    const { network, flights, clock } = this.#app;
+    if (!network || !$("show-flights").checked || document.hidden) return;
+    const { now, running } = clock();
+    const toCome = flights.some(([, , sent]) => sent > now);
+    this.#moving = running && (toCome || this.#picture !== 0);
+    if (!this.#moving) return;
+    setTimeout(() => {
+      this.#moving = false;
+      this.draw();
+    }, EVERY);
   }
 
   /** Where each message is now, and whether its link has lost it. */
@@ -46,7 +59,7 @@ export class Flights {
     }
   }
 
-  #draw() {
+  #paint() {
     const marks = [...this.#marks()];
     const picture = marks.reduce((sum, { x, y }) => sum + x + 2 * y, 0);
     if (picture === this.#picture) return;

@@ -12,7 +12,7 @@ import { Player } from "./player.js";
 import { Plots, WINDOW } from "./plots.js";
 import { Summary } from "./summary.js";
 
-const PAUSE = { playing: 100, live: 150, idle: 1000 }; // ms between requests
+const PAUSE = { least: 100, idle: 1000 }; // ms between requests
 const STATES = {
   live: "● Live",
   playback: "▶ Playback",
@@ -46,6 +46,7 @@ const app = {
     map.reveal(app.node);
     draw();
   },
+  draw,
   send: (command, output, done) => send(app.about.key, command, output, done),
   move(node, position) {
     inspector.showPlace(position);
@@ -57,10 +58,11 @@ const app = {
   },
   /** Live, this runs one frame behind: that is when the messages of a frame are known. */
   clock() {
-    if (!app.about.live) return { now: player.now, speed: player.speed };
+    if (!app.about.live) return { now: player.now, speed: player.speed, running: player.playing };
     return {
       now: app.network.time - arrival.gap + (performance.now() - arrival.at) / 1000,
       speed: 1,
+      running: true,
     };
   },
 };
@@ -76,7 +78,7 @@ const panels = [
   inspector,
   new LinkPanel(app),
 ];
-new Flights(app, map.view);
+panels.push(new Flights(app, map.view));
 document.addEventListener("submit", (event) => event.preventDefault());
 document.addEventListener("visibilitychange", () => wake());
 
@@ -118,6 +120,8 @@ function take(frame) {
   draw();
 }
 
+const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+
 /** Fetches and shows one frame, and returns how long to wait for the next. */
 async function step() {
   const at = app.about?.live === false ? player.now : (app.network?.time ?? -1);
@@ -135,8 +139,9 @@ async function step() {
   }
   const began = performance.now();
   take(frame);
-  if (app.about.live) return PAUSE.live;
-  if (player.playing) return Math.max(PAUSE.playing, 10 * (performance.now() - began));
+  await painted();
+  const rest = Math.max(PAUSE.least, 6 * (performance.now() - began)); // the run needs the CPU
+  if (app.about.live || player.playing) return Math.min(rest, PAUSE.idle);
   return player.now === at ? PAUSE.idle : 0; // the slider may have moved meanwhile
 }
 

@@ -26,7 +26,7 @@ export class NetworkMap {
     this.#app = app;
     onResize($("map-box"), (width, height) => {
       Object.assign(this.view, { width, height });
-      this.draw();
+      this.#app.draw();
     });
     $("zoom-in").onclick = () => this.#magnify(2);
     $("zoom-out").onclick = () => this.#magnify(0.5);
@@ -61,7 +61,7 @@ export class NetworkMap {
 
   #magnify(factor) {
     this.view.magnify(factor, this.#app.node && placeOf(this.#app.node));
-    this.draw();
+    this.#app.draw();
   }
 
   #pointer({ clientX, clientY }) {
@@ -96,7 +96,7 @@ export class NetworkMap {
     if (!drag.moved && Math.hypot(dx, dy) < DRAG) return;
     Object.assign(drag, { at, moved: true });
     if (!drag.movable) this.view.pan(dx, dy);
-    this.draw();
+    this.#app.draw();
   }
 
   #release() {

@@ -36,7 +36,9 @@ export function digest(status) {
     for (const id of group) nodes.get(id).group = index + 1;
   });
   for (const fault of status.faults) {
-    if (fault.ended == null) nodes.get(fault.node).outcome = fault;
+    const node = nodes.get(fault.node);
+    if (fault.ended == null) node.outcome = fault;
+    node.recovering = fault.outcome === "detected" && fault.recovery_delay_s == null;
   }
   for (const node of nodes.values()) {
     node.notable = Boolean(node.fault || node.flagged_by || node.distrustedBy?.length);

@@ -1,11 +1,12 @@
 // P(faulty) and position error over time, with the injections marked.
 
-import { $, onResize, shapes, svg } from "./dom.js";
+import { $, onResize, set, shapes, svg } from "./dom.js";
 import { metres, plain, ticks } from "./format.js";
 
 export const WINDOW = 60; // seconds that a live plot shows
 const EDGE = { left: 34, right: 44, top: 16, bottom: 17 }; // px
 const MOST_LINES = 12;
+const REDRAW = 0.5; // seconds of a live run between pictures
 const STYLES = 6;
 
 class Plot {
@@ -91,12 +92,14 @@ class Plot {
 
   /** In steps: a slope would show a belief rising before its cause. */
   #path(samples, value) {
-    let [d, drawing] = ["", false];
+    let [d, level] = ["", null];
     for (const sample of samples) {
-      const [x, v] = [this.#x(sample.time).toFixed(1), value(sample)];
-      if (drawing) d += `H${x}`;
-      if (v != null) d += `${drawing ? "V" : `M${x} `}${this.#y(v).toFixed(1)}`;
-      drawing = v != null;
+      const y = value(sample) == null ? null : this.#y(value(sample)).toFixed(1);
+      if (y === level && sample !== samples.at(-1)) continue;
+      const x = this.#x(sample.time).toFixed(1);
+      if (level) d += `H${x}`;
+      if (y) d += level ? `V${y}` : `M${x} ${y}`;
+      level = y;
     }
     return d;
   }
@@ -156,7 +159,7 @@ export class Plots {
   draw() {
     const { network, about, samples, node, clock } = this.#app;
     if (!network || !samples.length) return;
-    const what = `${samples.at(-1).time} ${node?.id}`;
+    const what = `${Math.floor(samples.at(-1).time / REDRAW)} ${node?.id}`;
     if (this.#drawn !== what) {
       this.#drawn = what;
       const end = about.live
@@ -177,10 +180,11 @@ export class Plots {
     for (const plot of [this.#belief, this.#error]) plot.point(about.live ? null : clock().now);
     const { mean } = samples.findLast(({ time }) => time <= network.time) ?? {};
     const untrue = network.agents.some((agent) => agent.estimate && !agent.position);
-    $("error-note").textContent =
+    const text =
       untrue && mean == null
         ? "unknown without true positions"
         : `honest agents’ mean: ${metres(mean)}`;
+    set($("error-note"), { text });
   }
 
   /** The selected anchor, the faulty and the suspected; of the rest, the highest as one line. */

@@ -43,7 +43,7 @@ function chip(node, brief) {
     return { id, kind: "quiet", sign: "–", is: classes(fault, "offline"), says: "" };
   if (!node.isAnchor) return { id, kind: "liar", sign: "⊘", is: fault ? "lies" : "honest", says };
   if (!node.faulty && node.flagged_by)
-    return { id, kind: "doubt", sign: "?", is: truth(node), says };
+    return { id, kind: "doubt", sign: "?", is: node.recovering ? "healed" : truth(node), says };
   if (!node.faulty) return { id, kind: "quiet", sign: "∕", is: "blocked links", says };
   const caught = verdict === "flagged";
   return { id, kind: caught ? "caught" : "doubt", sign: caught ? "!" : "?", is: fault, says };
@@ -111,6 +111,8 @@ function traffic({ messages, dropped, warnings, lateness_median_s: median, laten
   set($("messages"), { text: messages.toLocaleString("en") });
   set($("lateness"), { text: p99 == null ? "–" : `${duration(median)} / ${duration(p99)}` });
   set($("dropped"), { text: causes.join(", ") || "none" });
+  const text = `⚠ ${count(warnings.length, "warning")}`;
+  set($("warned"), { text, title: warnings.join("\n"), hidden: !warnings.length });
   each(
     $("warnings"),
     warnings,

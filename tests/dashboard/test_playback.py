@@ -1,3 +1,4 @@
+import asyncio
 import json
 import math
 
@@ -10,7 +11,7 @@ from anchorwatch.records.events import Received, read_events
 
 
 def frame(source, at):
-    return json.loads(source.frame("", at))
+    return json.loads(asyncio.run(source.frame("", at)))
 
 
 def test_a_frame_shows_nothing_later_than_its_time(finished):

@@ -21,7 +21,7 @@ class Source:
     async def follow(self):
         await asyncio.Event().wait()
 
-    def frame(self, key, at):
+    async def frame(self, key, at):
         self.frames += 1
         return f'"{"x" * 1_000_000}"'
 
