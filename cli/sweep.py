@@ -1,5 +1,6 @@
 """`anchorwatch sweep`."""
 
+import signal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -57,6 +58,7 @@ def sweep(
         f"{study.manifest.name}: {len(study.grid.points())} points, {trials} trials at each, "
         + ("live" if live else "in virtual time")
     )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system ends a job
     try:
         with progress("trials") as update:
             overview = study.run(out, force=force, scheduler=scheduler, progress=update)

@@ -1,5 +1,8 @@
 """A run's map, and its beliefs and errors over time. Each gives a figure and its caption."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,7 +12,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from .page import COLOURS, label, line_style
-from .report_data import ALL, MOST_DOTS, STEPS, RunData
+from .report_data import ALL, MOST_DOTS, STEPS, Place, RunData
 from .verdicts import FLAGGED
 
 Plot = tuple[Figure, str]
@@ -42,15 +45,13 @@ def map_plot(data: RunData) -> Plot:
     x0, y0, x1, y1 = start.area
     axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#cccccc", linewidth=1, zorder=0)
     _agents(axes, data, size)
-    for faulty, name in ((False, "healthy anchor"), (True, "anchor with a fault")):
-        places = [p[:2] for a, p in start.anchors.items() if (a in data.faults) == faulty]
-        if places:
-            style = {"color": _FAULT} if faulty else {"color": grey, "fillstyle": "none"}
-            axes.plot(*zip(*places, strict=True), "^", markersize=size, label=name, **style)
-    if claims := data.false_claims.items:
-        axes.add_collection(LineCollection(claims, colors=_FAULT, linestyles=":", linewidths=1))
-        x, y = zip(*(claimed for _, claimed in claims), strict=True)
-        axes.plot(x, y, "x", color=_FAULT, markersize=size, label="false position")
+    healthy = [place[:2] for anchor, place in start.anchors.items() if anchor not in data.faults]
+    faulty = [place[:2] for anchor, place in start.anchors.items() if anchor in data.faults]
+    _scatter(axes, healthy, "^", "healthy anchor", color=grey, ms=size, fillstyle="none")
+    _scatter(axes, faulty, "^", "anchor with a fault", color=_FAULT, ms=size)
+    claims = data.false_claims.items
+    axes.add_collection(LineCollection(claims, colors=_FAULT, linestyles=":", linewidths=1))
+    _scatter(axes, (claimed for _, claimed in claims), "x", "false position", color=_FAULT, ms=size)
     names = {anchor: place[:2] for anchor, place in start.anchors.items()}
     for name, place in (names | data.last_fix | data.last_truth).items() if few else ():
         axes.annotate(short(name), place, (5, 5), textcoords="offset points", size=8)
@@ -65,38 +66,25 @@ def map_plot(data: RunData) -> Plot:
     return figure, f"The anchors, and the agents' estimates over the whole run.{thinned}"
 
 
+def _scatter(axes: Axes, places: Iterable[Place], marker: str, name: str, **style: Any) -> None:
+    if columns := list(zip(*places, strict=True)):
+        axes.plot(*columns, marker, label=name, **style)
+
+
 def _agents(axes: Axes, data: RunData, size: float) -> None:
     fixes = list(data.last_fix.items()) if data.snapshot else data.fixes.items
-    dots = {"markersize": size * 0.75} if data.snapshot else {"markersize": 3, "alpha": 0.5}
+    dot, alpha = (size * 0.75, 1.0) if data.snapshot else (3, 0.5)
     for index, name in enumerate(data.errors):
-        if places := [place for agent, place in fixes if name in (agent, ALL)]:
-            colour, title = line_style(index)["color"], short(name) if data.named else "estimates"
-            axes.plot(
-                *zip(*places, strict=True),
-                "o",
-                color=colour,
-                mew=0,
-                zorder=2.1,
-                label=title,
-                **dots,
-            )
+        places = [place for agent, place in fixes if name in (agent, ALL)]
+        colour, title = line_style(index)["color"], short(name) if data.named else "estimates"
+        _scatter(axes, places, "o", title, color=colour, ms=dot, alpha=alpha, mew=0, zorder=2.1)
     if data.snapshot:
         misses = [(fix, data.last_truth[a]) for a, fix in fixes if a in data.last_truth]
         axes.add_collection(LineCollection(misses, colors=_GREY, linewidths=0.8))
     if data.truth.seen > len(data.last_truth):
-        route = zip(*data.truth.items, strict=True)
-        axes.plot(*route, ".", color="black", markersize=1.5, mew=0, zorder=3, label="true route")
-    if data.last_truth:
-        last = zip(*data.last_truth.values(), strict=True)
-        axes.plot(
-            *last,
-            "+",
-            color="black",
-            markersize=size,
-            mew=size / 8,
-            zorder=3,
-            label="truth at the end",
-        )
+        _scatter(axes, data.truth.items, "k.", "true route", ms=1.5, mew=0, zorder=3)
+    last = data.last_truth.values()
+    _scatter(axes, last, "k+", "truth at the end", ms=size, mew=size / 8, zorder=3)
 
 
 def _steps(

@@ -114,7 +114,8 @@ def _draw(
     x = np.array([place + shift for place, _ in points])
     value, low, high = np.array([result.figures[column] for _, result in points], dtype=float).T
     style = line_style(index)
-    axes.plot(x, value, label=name, marker=style["marker"], color=style["color"], markersize=5)
+    size = 5 if index else 8  # the first line stays visible under an equal one
+    axes.plot(x, value, label=name, marker=style["marker"], color=style["color"], markersize=size)
     for end in (low, high):
         axes.vlines(x, value, end, color=style["color"], linewidth=1)
         axes.plot(x, np.where(np.isfinite(value), end, np.nan), "_", color=style["color"])

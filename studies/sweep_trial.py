@@ -52,7 +52,7 @@ def dask_client(address: str) -> Iterator[Any]:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'anchorwatch[dask]'") from None
     try:
-        client = Client(address, timeout=_CONNECT, set_as_default=False)
+        client: Any = Client(address, timeout=_CONNECT, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler: {address} is not tcp://HOST:PORT ({error})") from None
     except OSError:
