@@ -25,6 +25,7 @@ from .study import Point, Results, Row, Study, Trial, one_by_one
 _FIGURES = {0.1: 6, 0.5: 7}  # by fault probability
 _CERTAIN = 200.0  # the mu at which an artificial LLR is as good as the truth
 _METHOD = "factor-graph"
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(101)  # for averaging over a Gaussian
 
 
 def entropy(p: float | Floats) -> Floats:
@@ -34,13 +35,12 @@ def entropy(p: float | Floats) -> Floats:
 
 def gaussian_information(mu: float, p: float) -> float:
     """The bits that an LLR drawn from N(+-mu, 2 mu) holds about a state with P(faulty) = p."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(101)
-    noise = math.sqrt(2 * mu) * nodes
+    noise = math.sqrt(2 * mu) * _NODES
     left = sum(
-        share * weights @ entropy(expit(logit(p) + mean + noise))
+        share * _WEIGHTS @ entropy(expit(logit(p) + mean + noise))
         for share, mean in ((p, mu), (1 - p, -mu))
     )
-    return float(entropy(p) - left / weights.sum())
+    return float(entropy(p) - left / _WEIGHTS.sum())
 
 
 @cache
