@@ -11,6 +11,8 @@ import math
 import numpy as np
 
 from ..base import Floats
+from .model import HEIGHT, Prior
+from .sampling import Cloud
 
 FITS = 3.0  # sigmas
 REFUTES = 2.5  # sigmas
@@ -77,6 +79,25 @@ class Guard:
         say = suspicions < SUSPECT
         say[np.lexsort((np.abs(at_old), suspicions))[: quorum + 1]] = True
         return say.astype(float)
+
+
+def out_of_reach(positions: Floats, prior: Prior) -> np.ndarray:
+    """Which of the (..., 2) positions the agent cannot have reached without a jump."""
+    return _is_far(positions - prior.mean[:HEIGHT], prior)
+
+
+def rival_position(cloud: Cloud, prior: Prior) -> Floats | None:
+    """A likely position that is out of reach, if such positions hold much of the weight."""
+    positions = cloud.points[:HEIGHT].T
+    weights = cloud.weights * out_of_reach(positions, prior)
+    if weights.sum() < 0.3:
+        return None
+    weights *= ~_is_far(positions - positions[weights.argmax()], prior)
+    return weights.dot(positions) / weights.sum()
+
+
+def _is_far(steps: Floats, prior: Prior) -> np.ndarray:
+    return (steps.dot(prior.precision[:HEIGHT, :HEIGHT]) * steps).sum(axis=-1) > 1.5**2
 
 
 def _quorum(links: int) -> int:

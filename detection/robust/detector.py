@@ -7,7 +7,7 @@ epoch reads.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,7 @@ from pydantic import Field
 from ..base import Detector, Fix, Floats, Llrs, Observation, Setup
 from ..geometry import NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
-from .collusion import FITS, Guard
+from .collusion import FITS, Guard, out_of_reach, rival_position
 from .delays import LEAST_PERSISTENCE, Delays
 from .links import Links, residuals_at
 from .model import (
@@ -74,6 +74,7 @@ class Robust(Detector):
     """Tells good ranges, blocked links and faulty anchors apart, and calibrates itself."""
 
     cooperative = True
+    _compiled: ClassVar[bool] = False
 
     class Options(Detector.Options):
         peer_bound: float = Field(6.0, gt=0, description="the most that one peer's LLR can count")
@@ -137,6 +138,9 @@ class Robust(Detector):
 
     def _start(self, observation: Observation, anchors: Floats) -> None:
         """Takes the site's scale from the first fix."""
+        if not Robust._compiled:
+            Robust._compiled = True
+            _compile_later_epochs()
         spread = math.sqrt(2.0 * anchors.var(axis=0).sum())
         near = min(float(np.quantile(observation.values, 0.25)), self.setup.max_range)
         self._length = round(max(spread, near, 0.1), 3)
@@ -169,7 +173,7 @@ class Robust(Detector):
         if not guard.holding:
             cloud = sample_posterior(scene, prior, guess, *effort, self._count)
             if sum(abs(residual) > FITS for residual in at_old.tolist()) > 1:
-                rival = _rival(cloud, prior)
+                rival = rival_position(cloud, prior)
                 at_new = None if rival is None else self._residuals(scene, rival)
                 guard.consider(self._links.were_good(self._links.rows(anchors)), at_old, at_new)
             if not guard.holding:
@@ -195,9 +199,8 @@ class Robust(Detector):
         centre, region, shared = summarize(cloud.points, weights, mean, covariance)
         fresh = max(1.0 - self._links.persistence, LEAST_FRESH) * (region - shared)
         track = update(epoch.track, centre, fresh)
-        (xx, xy), (_, yy) = (
-            track.covariance + (1.0 + self._delays.unseen) * region - fresh
-        ).tolist()
+        lasting = (1.0 + self._delays.unseen) * region - fresh
+        (xx, xy), (_, yy) = (track.covariance + lasting).tolist()
         point = np.array([*track.position.tolist(), height_of(mean[HEIGHT], self._half[2])])
         said = verdicts.tolist()
         reason = epoch.problem
@@ -244,25 +247,12 @@ class Robust(Detector):
         draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
         calibration.learn(*solution.moments, draws, persistence, moved)
         self._guard.review(
-            sum(good) / len(good), moved and bool(_out_of_reach(solution.centre, epoch.prior))
+            sum(good) / len(good), moved and bool(out_of_reach(solution.centre, epoch.prior))
         )
 
 
-def _out_of_reach(positions: Floats, prior: Prior) -> np.ndarray:
-    """For (..., 2) positions."""
-    away = positions - prior.mean[:HEIGHT]
-    return (away.dot(prior.precision[:HEIGHT, :HEIGHT]) * away).sum(axis=-1) > 2.25
-
-
-def _rival(cloud: Cloud, prior: Prior) -> Floats | None:
-    """A likely position far from the predicted one, if such positions hold much of the weight."""
-    distant = cloud.weights * _out_of_reach(cloud.points[:HEIGHT].T, prior)
-    if distant.sum() < 0.3:
-        return None
-    near = (
-        cloud.points[:HEIGHT]
-        - cloud.points[:HEIGHT, [distant.argmax()]]
-        + prior.mean[:HEIGHT, None]
-    )
-    distant *= ~_out_of_reach(near.T, prior)
-    return cloud.points[:HEIGHT].dot(distant) / distant.sum()
+def _compile_later_epochs() -> None:
+    """Runs two epochs of a toy, so that a live agent does not stall to compile at its second."""
+    toy = Robust(Setup(area=(0.0, 0.0, 2.0, 2.0), max_range=4.0, sigma=0.1))
+    for time in (0.0, 1.0):
+        toy.observe(Observation(time, ("A", "B", "C"), np.eye(3), np.ones(3)))

@@ -6,8 +6,8 @@ the residual e = range - distance - offset, the blocked share s and the fault pr
     p(range) = (1 - p) [(1 - s) G(e) + s L(e) + c(e) F(e)] + p [F(e) + DORMANT (1 - s) G(e)]
 
 G is the noise, L a positive excess and F a fault. Whatever length a fault can add, a reflection can
-add too: c is `MIMIC` for such residuals and `GLITCH` for the rest. So one agent's long range is
-only weak evidence against an anchor. The densities are rational functions, which keeps the loops
+add too: c is up to `MIMIC` for such residuals and `GLITCH` for the rest. So one agent's long range
+is only weak evidence against an anchor. The densities are rational functions, which keeps the loops
 over hypotheses free of exp and lets them vectorize.
 """
 
@@ -85,7 +85,8 @@ def densities(
     near = per_sigma * 3.183 / (100.0 + t * t)
     faulty = biased * (long + 0.4 * near) + (1.0 - 1.4 * biased) * flat
     detour = 2.0 * beyond * sigma / length
-    mimic = MIMIC * min(0.5 * beyond, 1.0) / ((1.0 + detour * detour) * (1.0 + detour * detour))
+    rarity = (1.0 + detour * detour) * (1.0 + detour * detour)
+    mimic = MIMIC * biased / MOST_BIASED * min(0.5 * beyond, 1.0) / rarity
     clear = 1.0 / (1.0 + odds)
     return clear * good, (1.0 - clear) * long + (GLITCH + mimic) * faulty, faulty
 

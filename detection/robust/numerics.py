@@ -25,7 +25,8 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compiles a function that only kernels call, and that allocates nothing."""
-    return cast(Function, njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, njit(**options)(function))
 
 
 @helper

@@ -57,7 +57,7 @@ def _crossings(scene: Scene, predicted: Floats, guess: Floats, preferred: np.nda
     at, k = scene.anchors, 1
     for a in range(count):
         for b in range(a):
-            i, j = preferred[a], preferred[b]
+            i, j = int(preferred[a]), int(preferred[b])
             first = _level_square(scene.ranges[i] - offset, at[i, 2] - z)
             second = _level_square(scene.ranges[j] - offset, at[j, 2] - z)
             dx, dy = at[j, 0] - at[i, 0] + 1e-7, at[j, 1] - at[i, 1]

@@ -3,7 +3,8 @@
 A peer is judged by the Bayes factor between "its LLRs describe the anchors" and "they are
 unrelated to them", given this agent's own evidence. For one anchor with prior p, own posterior q
 and the peer's LLR l, it is (q e^l + 1 - q) / (p e^l + 1 - p). A liar can copy the truth about most
-anchors, so agreement earns less than disagreement costs.
+anchors, so agreement earns less than disagreement costs. An accusation stronger than any range can
+support costs more, unless this agent shares it.
 """
 
 import math
@@ -17,6 +18,8 @@ from .numerics import kernel
 
 GOODWILL = 2.5  # log odds that an unknown peer is honest
 CREDIT = 0.25  # of agreement, beside 1 for disagreement
+TOLERANCE = 0.7  # disagreement that is usual between two agents who are both unsure
+MOST_HONEST = 6.0  # no range supports a larger LLR, where links can be blocked
 FADING = 0.7  # of a peer's record, per epoch
 MOST_CLAIMED = 30.0
 MOST_SAID = 12.0  # by all peers together, of one anchor
@@ -61,7 +64,8 @@ def _combine(
             q = p / (p + (1.0 - p) * math.exp(-own[i]))
             lift = math.exp(min(max(claims[j, i], -MOST_CLAIMED), MOST_CLAIMED))
             agreement = math.log((q * lift + 1.0 - q) / (p * lift + 1.0 - p))
-            now += min(agreement, CREDIT * agreement)
+            now += CREDIT * agreement + (1.0 - CREDIT) * min(agreement + TOLERANCE, 0.0)
+            now -= 2.0 * (1.0 - q) * min(max(claims[j, i] / MOST_HONEST - 1.0, 0.0), 1.0)
         record = FADING * known[j, 1] + (1.0 - FADING) * now if known[j, 0] else now
         odds = max(GOODWILL + record + min(now, record), -100.0)
         judged[0, j], judged[1, j] = 1.0 / (1.0 + math.exp(-odds)), record

@@ -184,6 +184,11 @@ def test_ranges_that_fit_nowhere_are_ambiguous():
     assert (fix.status, fix.reason) == ("ambiguous", "fewer than three anchors seem healthy")
 
 
+def test_a_fault_prior_of_one_leaves_no_fix():
+    ((fix,),) = play(ranges_from(PLACES[:1], 1), replace(SETUP, fault_prior=1.0))
+    assert fix.status == "no-fix" and "fault prior" in fix.reason
+
+
 def test_solving_more_often_leaves_no_trace():
     ranges = ranges_from(PLACES[0], 6)
     busy, calm = make_detector("robust", SETUP), make_detector("robust", SETUP)
