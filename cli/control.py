@@ -5,15 +5,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
-from pydantic import ValidationError
 
-from ..protocol.commands import ChangeLink, Command, Heal, Inject
 from ..protocol.errors import InputError, RunError
-from ..protocol.values import explain
 from .common import stdout
 
 if TYPE_CHECKING:
     from ..broker.remote import Remote
+    from ..protocol.commands import Command
 
 T = TypeVar("T")
 Broker = Annotated[
@@ -37,6 +35,8 @@ def inject(
     run: RunId = None,
 ) -> None:
     """Give a node a fault: inject A3 bias offset=8."""
+    from ..protocol.commands import Inject
+
     values = _values(parameters or (), "inject")
     commands = [_made(Inject, node=n, kind=kind, parameters=values) for n in nodes.split(",")]
     _send(commands, lambda node: f"{node} has the fault {kind}", broker, run)
@@ -44,6 +44,8 @@ def inject(
 
 def heal(nodes: Nodes, broker: Broker = None, run: RunId = None) -> None:
     """End a node's fault."""
+    from ..protocol.commands import Heal
+
     _send(
         [_made(Heal, node=node) for node in nodes.split(",")], "{} is healthy".format, broker, run
     )
@@ -61,6 +63,7 @@ def link(
 
     KEY=none unsets a key. Groups of a partition are separated by /.
     """
+    from ..protocol.commands import ChangeLink
     from .display import describe_link
 
     if settings:
@@ -102,15 +105,19 @@ def _values(settings: Sequence[str], command: str) -> dict[str, Any]:
     return values
 
 
-def _made(model: Callable[..., T], **fields: Any) -> T:
+def _made(model: Any, **fields: Any) -> "Command":
+    from pydantic import ValidationError
+
+    from ..protocol.values import explain
+
     try:
         return model(**fields)
     except ValidationError as error:
-        raise InputError(explain(error, Inject)[1]) from None
+        raise InputError(explain(error, model)[1]) from None
 
 
 def _send(
-    commands: Sequence[Command], done: Callable[[str], str], broker: str | None, run: str | None
+    commands: Sequence["Command"], done: Callable[[str], str], broker: str | None, run: str | None
 ) -> None:
     acks = _talk(
         broker,

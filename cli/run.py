@@ -162,7 +162,7 @@ def _onlooker(run_id: str, *, live: bool, page: "LivePage | None" = None) -> Ite
         armed = True
         return bool(caught)
 
-    def started(address: object, pids: Mapping[str, int]) -> None:
+    def started(address: object) -> None:
         if page:
             page.site.await_server(_PAGE_PATIENCE)
             page.site.listener.close()  # the port should end with the page's own process

@@ -35,7 +35,7 @@ _SHOW_EVERY = 0.25
 class Onlooker:
     """How a caller follows a live run, and ends it early."""
 
-    started: Callable[[Address, Mapping[str, int]], None] | None = None  # the processes' ids
+    started: Callable[[Address], None] | None = None
     show: Callable[[Status], None] | None = None
     interrupted: Callable[[], bool] = lambda: False
     # Further processes that live as long as the run; each gets the broker and the run's id.
@@ -82,9 +82,7 @@ def launch(
             children.start(name, job)
         for name, companion in onlooker.companions.items():
             children.start(name, partial(companion, address, run))
-        return run_async(
-            coordinate(recorder, address, onlooker, pids=children.pids(), look_after=look_after)
-        )
+        return run_async(coordinate(recorder, address, onlooker, look_after=look_after))
 
 
 async def _probe(address: Address) -> None:
@@ -110,7 +108,6 @@ async def coordinate(
     address: Address,
     onlooker: Onlooker,
     *,
-    pids: Mapping[str, int] | None = None,
     look_after: Callable[[], None] | None = None,
     patience: float = _STARTUP,
 ) -> dict[str, Any]:
@@ -138,5 +135,5 @@ async def coordinate(
             raise RunError(f"not ready after {patience:g} s: {', '.join(missing)}")
         with directory.listed(recorder.board.start.run, address):
             if onlooker.started:
-                onlooker.started(address, pids or {})
+                onlooker.started(address)
             return await coordinator.record(interrupted)

@@ -70,9 +70,6 @@ class Children:
         process.start()
         self._running[name] = process
 
-    def pids(self) -> dict[str, int]:
-        return {name: process.pid for name, process in self._running.items() if process.pid}
-
     def killed(self) -> list[str]:
         """Those that have gone since the last call. One that failed by itself fails the run."""
         gone = [name for name, process in self._running.items() if not process.is_alive()]

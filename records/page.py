@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
@@ -66,6 +67,11 @@ class Page:
 
     def figure(self, figure: Figure, caption: str, *, save_as: Path | None = None) -> None:
         """Embed a figure. `save_as`, a path with no ending, also keeps it as PNG and SVG."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show the name
+            self._figure(figure, caption, save_as)
+
+    def _figure(self, figure: Figure, caption: str, save_as: Path | None) -> None:
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=110)
         if save_as:

@@ -4,13 +4,13 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
+from ..emulator.processes import interrupts_deferred
 from ..protocol.errors import RunError
 
 Task = TypeVar("Task")
@@ -63,7 +63,7 @@ def _pooled(
     running: dict[Future[Result], int] = {}
     try:
         while True:
-            with _interrupts_deferred():  # submitting starts workers, which inherit the deferral
+            with interrupts_deferred():  # submitting starts workers, which inherit the deferral
                 for index, task in islice(waiting, 3 * workers - len(running)):
                     running[pool.submit(function, task)] = index
             if not running:
@@ -77,18 +77,6 @@ def _pooled(
         held.close()
         pool.shutdown()
         lifeline.close()
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(lifeline: Any) -> None:

@@ -28,7 +28,7 @@ PUBLIC = {
         *("Detector", "Fix", "MethodError", "Observation", "Setup", "Survey", "make_detector")
     ],
     "emulator": ["run"],
-    "studies": ["locate"],
+    "studies": ["Located", "locate"],
 }
 
 
