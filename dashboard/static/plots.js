@@ -77,7 +77,7 @@ class Plot {
   #signs(all) {
     const marks = all.filter(({ time }, index) => time !== all[index - 1]?.time);
     return marks.map(({ time, kind, sign, name: first }, index) => {
-      const more = all.filter((mark) => mark.time === time).length - 1;
+      const more = new Set(all.filter((m) => m.time === time).map((m) => m.name)).size - 1;
       const name = more ? `${first} +${more}` : first;
       const x = this.#x(time);
       const room = (marks[index + 1] ? this.#x(marks[index + 1].time) : this.width) - x;
