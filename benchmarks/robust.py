@@ -156,12 +156,19 @@ def regions(effort: float) -> None:
     for seed, world in enumerate(blocked):
         random, links = np.random.default_rng(seed), world.ranges.shape[1:]
         world.ranges[:] += (random.random(links) < 0.2) * (1 + random.exponential(5, links))
+    circling = runs(8, 0.0, 150)
+    for world in circling:  # on a radius of 8 m, at 1 m/s
+        angles = world.times[:, None] / 8 + [0, 3]
+        path = np.stack([25 + 8 * np.cos(angles), 25 + 8 * np.sin(angles), 0 * angles], axis=2)
+        world.ranges[:] += distances(path, world.anchors) - distances(world.truth, world.anchors)
+        world.truth[:] = path
     cases = {
         "snapshots, p = 0.3": runs(250, 0.3, 1),
         "at rest, 1,000 epochs": runs(3, 0.0, 1000),
         "at rest, p = 0.3": runs(8, 0.3, 150),
         "at rest, 20% blocked": blocked,
-        "at 1 m/s": runs(8, 0.0, 150, 1.0),
+        "straight, 1 m/s": runs(8, 0.0, 150, 1.0),
+        "circling, 1 m/s": circling,
     }
     row("share in the 95% region", ["ls", "factor-graph", "robust", "sigma learned"])
     for name, worlds in cases.items():

@@ -206,6 +206,8 @@ class Robust(Detector):
         reason = epoch.problem
         if not reason and sum(said[FAULTY]) > len(anchors) - 2.5:
             reason = "fewer than three anchors seem healthy"
+        if not reason and sum(said[GOOD]) < 0.5:
+            reason = "no range seems good"
         likely = mean.copy()
         likely[:HEIGHT] = cloud.points[:HEIGHT, weights.argmax()]
         if not reason and looseness(scene, likely, region - shared, verdicts[GOOD]) > TOO_LOOSE:

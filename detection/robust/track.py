@@ -19,9 +19,9 @@ LONGEST_AVERAGE = 10.0  # epochs, at rest
 FADING = 0.92  # of the filters' scores, per epoch
 GATE = 22.0  # squared Mahalanobis distance at which a filter starts afresh
 REST_BONUS = 0.2  # added to the resting filter's score per epoch: the simplest account wins ties
-# A moving filter's covariance is three parts noise to one part lag. The lag that there really is
-# shows as the spread between the filters, so the blend must not count it twice.
-STEADY = 0.75
+# A moving filter's covariance is three parts noise to one part lag. The slowest filters win when
+# there is no lag, and the agile ones in turns, where it is larger than random acceleration implies.
+ACTUAL = np.array([1.0, 0.75, 0.9, *[1.3] * 7])  # each filter's error over its covariance
 _STATE, _SCORE = 4, 5
 
 
@@ -124,6 +124,6 @@ def _blend(filters: Floats) -> tuple[Floats, Floats]:
             for j in range(len(filters)):
                 p = filters[j]
                 spread = (p[_STATE, a] - position[a]) * (p[_STATE, b] - position[b])
-                entry += weights[j] / total * ((STEADY if j else 1.0) * p[a, b] + spread)
+                entry += weights[j] / total * (ACTUAL[j] * p[a, b] + spread)
             covariance[a, b] = covariance[b, a] = entry
     return position, covariance

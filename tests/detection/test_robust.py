@@ -181,7 +181,7 @@ def test_two_equally_good_positions_are_ambiguous():
 
 def test_ranges_that_fit_nowhere_are_ambiguous():
     ((fix,),) = play(np.full((1, 1, 10), 190.0))
-    assert (fix.status, fix.reason) == ("ambiguous", "fewer than three anchors seem healthy")
+    assert (fix.status, fix.reason) == ("ambiguous", "no range seems good")
 
 
 def test_a_fault_prior_of_one_leaves_no_fix():
