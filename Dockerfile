@@ -27,6 +27,8 @@ RUN pip install --no-cache-dir --no-deps /src \
     && chmod -R a+rwX /var/cache/anchorwatch \
     && rm -rf /src /tmp/* /tmp/.cache
 
+# A name looked up while the network is cut would otherwise stall a reconnection for 5 s.
+ENV RES_OPTIONS="timeout:1 attempts:1"
 USER anchorwatch
 WORKDIR /work
 CMD ["anchorwatch", "--help"]

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+
+from ..protocol.errors import InputError
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in the folder.")]
@@ -14,6 +16,21 @@ Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in
 # Markup is off: names come from users' files and from the wire, and stay text.
 stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def metres(flag: str, text: str, form: str, *counts: int) -> list[float]:
+    """Lengths separated by commas; `counts` says how many there may be."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts:
+        raise InputError(f"{flag} takes {form} in metres, not {text!r}")
+    return numbers
 
 
 @contextmanager

@@ -7,11 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..protocol.errors import InputError
-from .common import Force, Out, progress, stderr, stdout
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
+from .common import Force, Out, metres, option, progress, stderr, stdout
 
 
 def locate(
@@ -20,27 +16,27 @@ def locate(
         typer.Argument(metavar="DATASET", help="A data set's or run's folder, or a DWM1001 log."),
     ],
     out: Out,
-    method: Annotated[str, _option("NAME", "A method's name, or module:Class.")] = "robust",
-    sigma: Annotated[float | None, _option("M", "The ranging noise.")] = None,
-    max_range: Annotated[float | None, _option("M", "A faulty anchor's longest range.")] = None,
-    fault_prior: Annotated[float | None, _option("P", "How likely an anchor is faulty.")] = None,
-    height: Annotated[str | None, _option("M", "The agents' z, or its limits as LOW,HIGH.")] = None,
-    area: Annotated[str | None, _option("X0,Y0,X1,Y1", "Where the agents can be.")] = None,
+    method: Annotated[str, option("NAME", "A method's name, or module:Class.")] = "robust",
+    sigma: Annotated[float | None, option("M", "The ranging noise.")] = None,
+    max_range: Annotated[float | None, option("M", "A faulty anchor's longest range.")] = None,
+    fault_prior: Annotated[float | None, option("P", "How likely an anchor is faulty.")] = None,
+    height: Annotated[str | None, option("M", "The agents' z, or its limits as LOW,HIGH.")] = None,
+    area: Annotated[str | None, option("X0,Y0,X1,Y1", "Where the agents can be.")] = None,
     no_cooperation: Annotated[
         bool, typer.Option("--no-cooperation", help="Each agent works alone.")
     ] = False,
-    unit: Annotated[str | None, _option("mm|cm|m", "The unit of the ranges.  [default: m]")] = None,
+    unit: Annotated[str | None, option("mm|cm|m", "The unit of the ranges.  [default: m]")] = None,
     window: Annotated[
-        str | None, _option("TIME", "Readings within this time, such as 100ms, are one fix.")
+        str | None, option("TIME", "Readings within this time, such as 100ms, are one fix.")
     ] = None,
     period: Annotated[
-        str | None, _option("TIME", "Between the lines of a DWM1001 log.  [default: 100ms]")
+        str | None, option("TIME", "Between the lines of a DWM1001 log.  [default: 100ms]")
     ] = None,
     filter_: Annotated[
-        str | None, _option("none|3sigma|hampel|kde|combined", "For fingerprint.", "--filter")
+        str | None, option("none|3sigma|hampel|kde|combined", "For fingerprint.", "--filter")
     ] = None,
     settings: Annotated[
-        list[str] | None, _option("KEY=VALUE", "An option of the method; repeatable.", "--set")
+        list[str] | None, option("KEY=VALUE", "An option of the method; repeatable.", "--set")
     ] = None,
     force: Force = False,
 ) -> None:
@@ -53,9 +49,9 @@ def locate(
 
     given: dict[str, Any] = {"sigma": sigma, "max_range": max_range, "fault_prior": fault_prior}
     if area is not None:
-        given["area"] = _numbers("--area", area, "X0,Y0,X1,Y1", 4)
+        given["area"] = metres("--area", area, "X0,Y0,X1,Y1", 4)
     if height is not None:
-        z = _numbers("--height", height, "M or LOW,HIGH", 1, 2)
+        z = metres("--height", height, "M or LOW,HIGH", 1, 2)
         given |= {"height": z[0]} if len(z) == 1 else {"height_range": z}
     options = dict(map(_setting, settings or ()))
     if filter_ is not None:
@@ -73,16 +69,6 @@ def locate(
             period=_duration("--period", period),
         )
     _show(summary, out)
-
-
-def _numbers(flag: str, text: str, form: str, *counts: int) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in counts:
-        raise InputError(f"{flag} takes {form} in metres, not {text!r}")
-    return numbers
 
 
 def _duration(flag: str, text: str | None) -> float | None:

@@ -9,7 +9,7 @@ import sys
 import typer
 
 from ..protocol.errors import InputError, RunError
-from . import control, describe, locate, report, reproduce, run, sweep, view
+from . import control, describe, locate, report, reproduce, run, survey, sweep, view
 from .common import stderr
 
 app = typer.Typer(
@@ -20,11 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(run.run, control.inject, control.heal, control.link, control.status, run.node),
-    view.view,
-    *(sweep.sweep, report.report),
-    *(describe.compose, locate.locate, reproduce.reproduce),
-    *(describe.scenarios, describe.schema),
+    *(run.run, control.inject, control.heal, control.link, control.status),
+    *(view.view, report.report, sweep.sweep, locate.locate, survey.survey, reproduce.reproduce),
+    *(run.node, describe.compose, describe.scenarios, describe.schema),
 ):
     app.command()(command)
 

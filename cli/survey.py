@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .common import Force, Out, progress, stderr, stdout
-from .locate import _numbers, _option
+from .common import Force, Out, metres, option, progress, stderr, stdout
 
 _LISTED = 20
 
@@ -17,18 +16,18 @@ def survey(
     ],
     out: Out,
     update: Annotated[
-        Path | None, _option("SAMPLES", "New samples, in the same form, to replace or add points.")
+        Path | None, option("SAMPLES", "New samples, in the same form, to replace or add points.")
     ] = None,
     filter_: Annotated[
-        str, _option("none|3sigma|hampel|kde|combined", "How samples are weighted.", "--filter")
+        str, option("none|3sigma|hampel|kde|combined", "How samples are weighted.", "--filter")
     ] = "combined",
     floor: Annotated[
-        float | None, _option("DB", "The least spread for kde and combined.  [default: 5.6]")
+        float | None, option("DB", "The least spread for kde and combined.  [default: 5.6]")
     ] = None,
     threshold: Annotated[
-        float | None, _option("C", "A lower confidence is suspicious.  [default: 0.01]")
+        float | None, option("C", "A lower confidence is suspicious.  [default: 0.01]")
     ] = None,
-    area: Annotated[str | None, _option("X0,Y0,X1,Y1", "What the map covers, in metres.")] = None,
+    area: Annotated[str | None, option("X0,Y0,X1,Y1", "What the map covers, in metres.")] = None,
     force: Force = False,
 ) -> None:
     """Build a radio map from a signal-strength survey, and list the points to measure again."""
@@ -41,7 +40,7 @@ def survey(
             filter_name=filter_,
             floor=FADING if floor is None else floor,
             threshold=THRESHOLD if threshold is None else threshold,
-            area=None if area is None else _numbers("--area", area, "X0,Y0,X1,Y1", 4),
+            area=None if area is None else metres("--area", area, "X0,Y0,X1,Y1", 4),
             new_samples=update,
             force=force,
             progress=show,

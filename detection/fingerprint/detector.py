@@ -17,9 +17,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, softmax
 
 from ..base import Detector, Fix, Floats, Llrs, MethodError, Observation, Setup
+from ..evidence import incoming_llrs, prior_llr
 from ..geometry import NO_ANCHORS, Frame
 from ..posterior.grid import sum_product
 from ..posterior.model import LLR_LIMIT
@@ -71,15 +72,13 @@ class Fingerprint(Detector):
         super().__init__(setup, options)
         if setup.survey is None:
             raise MethodError("fingerprint needs a survey: signal strengths at known points")
-        if not 0 <= setup.fault_prior <= 1:
-            raise MethodError(f"the fault prior must be from 0 to 1, not {setup.fault_prior}")
         self._height = float(Frame.of(setup).origin[2])
         self._filter = Filter(self.options.filter, self.options.floor)
         self._map = shared_map(setup.survey, self._filter, setup.area)
         fingerprints = self._map.fingerprints
         self._rows = {anchor: row for row, anchor in enumerate(fingerprints.anchors)}
         self._noise_variance = fingerprints.noise**2
-        self._prior_llr = float(logit(setup.fault_prior))
+        self._prior_llr = prior_llr(setup.fault_prior)
         self._reception = np.maximum(self._map.reception, _RAREST)
         self._fault_means = self._map.means.mean(axis=1)
         self._fault_variances = self._map.means.var(axis=1) + _FAULT_SCATTER**2
@@ -120,7 +119,7 @@ class Fingerprint(Detector):
         powers, levels = novelty * weights[:, -1], np.nan_to_num(samples[:, -1])
         ratios, crowding = self._likelihood(rows, levels, np.ones(len(rows)), powers)
         self._epoch = self._new_epoch(rows, self._tracks.log_priors() + crowding, ratios, powers)
-        _, llrs = self._step(self._epoch, self._incoming(self._epoch.anchors, {}))
+        _, llrs = self._step(self._epoch, np.full(len(self._epoch.anchors), self._prior_llr))
         self._memory[rows] = np.clip(llrs, -_MOST_REMEMBERED, _MOST_REMEMBERED)
         # The tracks without one anchor count the others as far as this agent trusts them.
         trusted = expit(-self._prior_llr - llrs)[:, None] * ratios
@@ -161,7 +160,7 @@ class Fingerprint(Detector):
         if self._silence:
             return Fix(status="no-fix", reason=self._silence)
         self._epoch = epoch = self._epoch or self._static_epoch()
-        incoming = self._incoming(epoch.anchors, peers)
+        incoming = np.array(incoming_llrs(self._prior_llr, peers, epoch.anchors))
         beliefs, llrs = self._step(epoch, incoming)
         p_faulty = expit(incoming + llrs)
         all_good = np.prod(1 - p_faulty)
@@ -212,16 +211,6 @@ class Fingerprint(Detector):
         faulty += np.log(self._reception[rows].mean(axis=1))
         ratios = powers[:, None] * (good - faulty[:, None])
         return ratios, -powers.sum() * np.log(self._reception.sum(axis=0))
-
-    def _incoming(self, anchors: tuple[str, ...], peers: Mapping[str, Llrs]) -> Floats:
-        """What the prior and the other agents say of each anchor (Li et al. 2011, eq. 17)."""
-        total = np.full(len(anchors), self._prior_llr)
-        if math.isfinite(self._prior_llr):
-            for name in sorted(peers):  # so that the order of arrival cannot change the rounding
-                total += [peers[name].get(anchor, 0.0) for anchor in anchors]
-        if np.isnan(total).any():
-            raise MethodError("a peer's LLR is not a number")
-        return total
 
     def _step(self, epoch: _Epoch, incoming: Floats) -> tuple[Floats, Floats]:
         """Lines 5 to 10 of Algorithm 1: a belief per prior, and the LLRs. Two answers are kept."""

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from ..base import Detector, Fix, Llrs, MethodError, Observation, Setup
+from ..evidence import incoming_llrs, prior_llr
 from ..geometry import NO_ANCHORS, Frame, layout_problem, range_sigmas
 from ..posterior.fast import fast_posterior
 from ..posterior.grid import grid_posterior
@@ -38,12 +39,10 @@ class FactorGraph(Detector):
             raise MethodError("option prior_mean of factor-graph needs prior_sigma")
         if options.grid_step is not None and options.engine != "grid":
             raise MethodError("option grid_step of factor-graph needs the option engine: grid")
-        if not 0 <= p <= 1:
-            raise MethodError(f"the fault prior must be from 0 to 1, not {p}")
         if not 0 < setup.max_range < math.inf:
             raise MethodError(f"the maximum range must be positive, not {setup.max_range}")
         self._frame = Frame.of(setup)
-        self._prior_llr = math.log(p / (1 - p)) if 0 < p < 1 else math.copysign(math.inf, p - 0.5)
+        self._prior_llr = prior_llr(p)
         x, y, _ = self._frame.origin.tolist()
         mean_x, mean_y = options.prior_mean or (x, y)
         self._constants = (  # the rest of each epoch's `Problem`
@@ -51,7 +50,8 @@ class FactorGraph(Detector):
             self._frame.half,
             (mean_x - x, mean_y - y),
             (options.prior_sigma or math.inf) ** -2,
-            options.estimate == "mean",
+            # With every anchor surely faulty the belief is flat, and its centre is the best mode.
+            options.estimate == "mean" or (p == 1 and options.prior_sigma is None),
         )
         on_grid = partial(grid_posterior, step=options.grid_step)
         self._posterior = on_grid if options.engine == "grid" else fast_posterior
@@ -81,7 +81,7 @@ class FactorGraph(Detector):
         anchors = self._anchors
         if not anchors:
             return Fix(status="no-fix", reason=NO_ANCHORS)
-        incoming = self._incoming(peers)
+        incoming = incoming_llrs(self._prior_llr, peers, anchors)
         position, covariance, stray, outgoing = self._posterior(self._problem, np.array(incoming))
         llrs = outgoing.tolist()
         p_faulty = {
@@ -97,21 +97,6 @@ class FactorGraph(Detector):
             llr=dict(zip(anchors, llrs, strict=True)),
             p_faulty=p_faulty,
         )
-
-    def _incoming(self, peers: Mapping[str, Llrs]) -> list[float]:
-        """What the prior and the other agents say of each anchor (line 4; eq. 17).
-
-        Peers are added in order of name, so that the order of arrival cannot change the rounding.
-        """
-        total = [self._prior_llr] * len(self._anchors)
-        if peers and math.isfinite(self._prior_llr):  # no evidence moves a certain prior
-            for name in sorted(peers):
-                said = peers[name].get
-                for n, anchor in enumerate(self._anchors):
-                    total[n] += said(anchor, 0.0)  # unheard: no opinion
-            if any(map(math.isnan, total)):
-                raise MethodError("a peer's LLR is not a number")
-        return total
 
     def _doubt(self, working: float, stray: float) -> str:
         """Why a sound layout still gives no single position, if it does not."""

@@ -26,8 +26,9 @@ def sum_product(
 ) -> tuple[Floats, Floats]:
     """Algorithm 1's step for any kind of measurement: the cells' log belief, and extrinsic LLRs.
 
-    `prior` is the cells' log prior. `good` (anchors, cells) and `faulty` are each measurement's log
-    likelihood in the anchor's two states, and `incoming` is line 4's LLRs.
+    `prior` is the cells' log prior; with one row for each anchor, the belief has as many rows.
+    `good` (anchors, cells) and `faulty` are each measurement's log likelihood in the anchor's two
+    states, and `incoming` is line 4's LLRs.
     """
     # Line 5: each anchor's message to the position. Line 6: the belief.
     incoming = incoming[:, None]
