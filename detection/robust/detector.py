@@ -15,7 +15,7 @@ from pydantic import Field
 from ..base import Detector, Fix, Floats, Llrs, Observation, Setup
 from ..geometry import NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
-from .collusion import FITS, Guard, out_of_reach, rival_position
+from .collusion import FITS, REFUTES, Guard, out_of_reach, rival_position
 from .delays import LEAST_PERSISTENCE, Delays
 from .links import Links, residuals_at
 from .model import (
@@ -178,6 +178,13 @@ class Robust(Detector):
                 guard.consider(self._links.were_good(self._links.rows(anchors)), at_old, at_new)
             if not guard.holding:
                 return scene, prior, cloud
+        else:  # the attack is over if one position, wherever it is, fits every range
+            afresh = scene._replace(memory=np.ones(len(anchors)))
+            cloud = sample_posterior(afresh, prior, guess, *effort, self._count)
+            position = cloud.points[:HEIGHT].dot(cloud.weights)
+            if np.abs(self._residuals(scene, position)).max() < REFUTES:
+                guard.holding = False
+                return afresh, prior, cloud
         scene = scene._replace(say=guard.say(anchors, at_old, self._links.persistence))
         prior = prior._replace(jump=0.0 if guard.holding else JUMP)
         return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
