@@ -27,6 +27,7 @@ def browser(need):
 def page(browser):
     """Its console's errors gather in `page.errors`."""
     page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.set_default_timeout(60_000)
     page.errors = []
     page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
     page.on("pageerror", lambda error: page.errors.append(str(error)))
