@@ -167,10 +167,10 @@ def test_the_region_holds_the_truth_about_95_times_in_100(speed):
     assert np.hypot(x, y).mean() < 0.2  # one epoch alone gives 0.28
 
 
-def test_an_error_that_repeats_does_not_shrink_the_region():
+def test_an_error_that_repeats_is_not_averaged_away():
     ranges = ranges_from(PLACES[:1], 1) + ranges_from(PLACES[:1], 100, 0.02) - distances(PLACES[:1])
-    fixes = play(ranges)
-    assert fixes[-1][0].covariance[0] > 0.6 * fixes[0][0].covariance[0]
+    (repeated,), (independent,) = play(ranges)[-1], play(ranges_from(PLACES[:1], 100))[-1]
+    assert repeated.covariance[0] > 5 * independent.covariance[0]
 
 
 def test_two_equally_good_positions_are_ambiguous():
