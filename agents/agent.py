@@ -33,7 +33,7 @@ class Agent(Node):
         self.id = name
         self._detector, self._ranging, self._cooperation = detector, ranging, cooperation
         self._ranger = Ranger(ranging, clock_offset(seed, name))
-        self._belief = Belief(name, seed, detector, cooperation)
+        self._belief = Belief(name, seed, detector, cooperation, ranging.snapshot)
         self._schedule = cooperation and SCHEDULES[cooperation.schedule](
             name, self._belief, cooperation
         )

@@ -1,5 +1,6 @@
 """What an agent believes and what it has told its peers. A schedule decides when either moves."""
 
+import math
 from collections.abc import Mapping
 
 from ..detection import Detector, Fix, Observation
@@ -11,7 +12,12 @@ from .settings import CooperationSettings
 
 class Belief:
     def __init__(
-        self, name: str, seed: int, detector: Detector, settings: CooperationSettings | None
+        self,
+        name: str,
+        seed: int,
+        detector: Detector,
+        settings: CooperationSettings | None,
+        snapshot: bool,
     ) -> None:
         self._key = (seed, name)
         self._detector = detector
@@ -24,9 +30,12 @@ class Belief:
         self._fix = Fix(status="no-fix", reason="no measurements yet")
         self._outgoing: Mapping[str, float] = {}
         self._heard: dict[str, int] = {}
+        self._compared: tuple[object, object, bool] = (None, None, False)
         self._iterations = 0
         self._withdrawn = False
         self._unreported = False
+        self._reported: tuple[object, Fix] = (None, self._fix)
+        self._reports_all = snapshot  # the recorder can then tell when the agents are quiet
         self.stale = False  # whether there is news that the fix does not reflect
 
     def observe(self, epoch: int, observation: Observation) -> None:
@@ -78,6 +87,12 @@ class Belief:
         self.stale, self._unreported = False, True
 
     def _differs(self) -> bool:
+        """Whether its LLRs differ from those last sent. This is asked often, so it is kept."""
+        if self._compared[0] is not self._outgoing or self._compared[1] is not self.sent:
+            self._compared = (self._outgoing, self.sent, self._compare())
+        return self._compared[2]
+
+    def _compare(self) -> bool:
         if self._settings is None:
             return False
         if self.sent is None or self.sent.llr.keys() != self._outgoing.keys():
@@ -110,7 +125,10 @@ class Belief:
         if not self._unreported or self.epoch is None:
             return None
         self._unreported = False
-        fix, unsent = self._fix, self._differs()
+        fix, stamp = self._fix, (self.epoch, self.sent and self.sent.revision)
+        if not self._reports_all and self._reported[0] == stamp and _alike(fix, self._reported[1]):
+            return None
+        self._reported, unsent = (stamp, fix), self._differs()
         return Estimate(
             epoch=self.epoch,
             status=fix.status,
@@ -125,3 +143,16 @@ class Belief:
             heard=self._heard if self._settings else None,
             exhausted=unsent and self._spent(),
         )
+
+
+def _alike(new: Fix, old: Fix) -> bool:
+    """Within a millimetre, and a thousandth in each probability, with the same verdicts."""
+    return (
+        (new.status, new.distrusted) == (old.status, old.distrusted)
+        and math.dist(new.position or (), old.position or ()) < 1e-3
+        and new.p_faulty.keys() == old.p_faulty.keys()
+        and all(
+            abs(p - (before := old.p_faulty[anchor])) < 1e-3 and (p > 0.5) == (before > 0.5)
+            for anchor, p in new.p_faulty.items()
+        )
+    )

@@ -15,6 +15,7 @@ from .faults import Measurement, Nlos, Point
 from .world import Condition, World
 
 ANNOUNCE_EVERY = 5.0  # seconds
+_TURNAROUND = 200_000_033  # picoseconds, at least; a prime, to scramble the rest
 _LIMITS = {"range": 1e8, "rss": 1e3}  # what a report is clipped to, so that it fits the wire
 
 
@@ -54,7 +55,9 @@ class Anchor(Node):
 
     def _plan_announcement(self, now: float) -> Actions:
         change = self._world.conditions[self.id].next_change(now)
-        regular = (now // ANNOUNCE_EVERY + 1) * ANNOUNCE_EVERY
+        phase = self._clock / 1e12 % ANNOUNCE_EVERY  # so that anchors do not all speak at once
+        regular = now + (phase - now) % ANNOUNCE_EVERY
+        regular += ANNOUNCE_EVERY * (regular < now + 1e-6)
         return [SetTimer("announce", regular if change is None else min(change, regular))]
 
     def _announced(self, condition: Condition) -> Point:
@@ -106,8 +109,7 @@ class Anchor(Node):
     ) -> Reply:
         """The radio stamps what really happened; a faulty anchor then forges `reply_sent`."""
         # It varies, or an agent could tell a forged stamp from the turnaround alone.
-        share = draws(self._seed, "turnaround", self.id, agent, poll.epoch).uniform()
-        turnaround = picoseconds(200e-6 * (1 + share))
+        turnaround = _TURNAROUND + (self._clock + poll.poll_sent + poll.epoch) ** 2 % _TURNAROUND
         flight = round_trip(travelled)
         received = picoseconds(poll.measured_at) + self._clock + flight // 2
         return Reply(

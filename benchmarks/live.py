@@ -85,9 +85,8 @@ def hundred() -> None:
             sizes.extend(process.memory_full_info().pss for process in family())
 
     summary = live(HUNDRED, weigh)
-    print(
-        f"  ready in {summary['ready_s']:.1f} s; {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS"
-    )
+    print(f"  ready in {summary['ready_s']:.1f} s")
+    print(f"  {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS")
     show_lateness(summary)
 
 

@@ -2,9 +2,7 @@
 
 import asyncio
 import contextlib
-import logging
 import secrets
-import socket
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, Self
@@ -16,18 +14,12 @@ from aiomqtt.exceptions import MqttConnectError
 from ..protocol.errors import RunError
 from ..protocol.packets import BadPacketError, Packet, decode, qos
 from .address import Address
+from .client import Client
 
 log = structlog.get_logger()
-_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures surface as exceptions instead
 
-_KEEPALIVE = 4  # seconds
-_CONNECT_TIMEOUT = 2.0
 _BACK_OFF = (0.05, 1.0)  # the first wait, and the longest
 _MOST_STREAMS = 100_000
-_MOST_UNACKNOWLEDGED = 5_000
-_SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # or small packets stall for 40 ms
-if hasattr(socket, "TCP_USER_TIMEOUT"):  # notice a cut cable within 2.5 s
-    _SOCKET_OPTIONS.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 2500))
 
 
 class Connection:
@@ -45,11 +37,10 @@ class Connection:
         self.address = address
         self._topics = dict.fromkeys(topics)
         self._on_packet = on_packet
-        self._will = will and aiomqtt.Will(will[1].topic(will[0]), will[1].encode(), qos=1)
-        self._client: aiomqtt.Client | None = None
+        self._will = aiomqtt.Will(will[1].topic(will[0]), will[1].encode(), 1) if will else None
+        self._client: Client | None = None
         self._identifier = f"aw{secrets.token_hex(8)}"
         self._streams: dict[str, tuple[int, int]] = {}
-        self._last_sent: Any = None
         self._trouble = ""
         self._fatal: Exception | None = None
         self.dropped: Counter[str] = Counter()
@@ -63,9 +54,9 @@ class Connection:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with contextlib.suppress(TimeoutError, RuntimeError):  # RuntimeError: it was never sent
+        with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(1):
-                while self._client and self._last_sent and not self._last_sent.is_published():
+                while self._client and not self._client.all_sent():
                     await asyncio.sleep(0.002)
         while not self._task.done():  # aiomqtt's wait_for can swallow one cancellation
             self._task.cancel()
@@ -96,16 +87,16 @@ class Connection:
     def publish(self, run: str, packet: Packet) -> None:
         """Send now, or not at all: a receiver counts the gap as transport loss."""
         if self._client:
-            # aiomqtt's own publish waits for each write, and for the broker's answer at QoS 1.
-            paho = self._client._client
             topic = packet.topic(run)
-            self._last_sent = paho.publish(topic, packet.encode(), qos(topic))
+            self._client.send(topic, packet.encode(), qos(topic))
 
     async def _stay_connected(self) -> None:
         wait, was_connected = _BACK_OFF[0], False
         while True:
             try:
-                async with self._new_client() as client:
+                async with Client(
+                    self.address, self._identifier, self._will, self._arrive
+                ) as client:
                     subscribed: set[str] = set()
                     while new := [t for t in self._topics if t not in subscribed]:
                         await client.subscribe([(topic, qos(topic)) for topic in new])
@@ -114,7 +105,7 @@ class Connection:
                         log.info("reconnected", broker=str(self.address))
                     self._client, self._trouble = client, ""
                     wait, was_connected = _BACK_OFF[0], True
-                    await anext(client.messages)  # never yields; raises when the link is lost
+                    await client.lost()
             except aiomqtt.MqttError as error:
                 if self._client:
                     log.warning("lost the broker; reconnecting", broker=str(self.address))
@@ -127,45 +118,19 @@ class Connection:
             await asyncio.sleep(wait)
             wait = min(2 * wait, _BACK_OFF[1])
 
-    def _new_client(self) -> aiomqtt.Client:
-        arrive = self._arrive
-
-        class Straight(asyncio.Queue[aiomqtt.Message]):
-            """No queue, so none to overflow: a slow reader holds the broker back through TCP."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                arrive(item)
-
-        client = aiomqtt.Client(
-            self.address.host,
-            self.address.port,
-            username=self.address.user,
-            password=self.address.password,
-            tls_context=self.address.tls_context(),
-            identifier=self._identifier,
-            will=self._will or None,
-            keepalive=_KEEPALIVE,
-            timeout=_KEEPALIVE,
-            queue_type=Straight,
-            max_inflight_messages=500,
-            max_queued_outgoing_messages=_MOST_UNACKNOWLEDGED,
-            socket_options=_SOCKET_OPTIONS,
-            logger=_QUIET,
-        )
-        client._client.connect_timeout = _CONNECT_TIMEOUT
-        return client
-
-    def _arrive(self, message: aiomqtt.Message) -> None:
-        payload, topic = message.payload, message.topic.value
+    def _arrive(self, message: Any) -> None:
         if message.retain:  # nobody in this run sent it
             self.dropped["retained"] += 1
             return
         try:
+            topic, payload = message.topic, message.payload
             run, packet = decode(topic, payload)
             self._count_gap(topic, packet)
             self._on_packet(run, packet, len(payload))
         except BadPacketError as error:
             self.dropped[error.cause] += 1
+        except UnicodeDecodeError:
+            self.dropped["malformed"] += 1
         except Exception as error:  # paho would take it for a broken link and carry on
             self._fatal = self._fatal or error
 

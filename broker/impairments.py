@@ -69,7 +69,7 @@ class Inlet:
         kind = packet.body.kind
         link = self._links.between(packet.sender, self._receiver, TRAFFIC[kind], packet.time)
         if not (link.jitter or link.loss or link.duplication):
-            return [packet.time + (link.latency or 0.0)]
+            return [_tidy(packet.time + (link.latency or 0.0))]
         random = draws(self._seed, "link", kind, packet.sender, self._receiver, packet.seq)
         lost, doubled = random.uniform(), random.uniform()
         if lost < (link.loss or 0.0):
@@ -78,11 +78,11 @@ class Inlet:
                 self._sample(packet, None, None)
             return []
         copies = 2 if doubled < (link.duplication or 0.0) else 1
-        return [packet.time + _delay(link, random) for _ in range(copies)]
+        return [_tidy(packet.time + _delay(link, random)) for _ in range(copies)]
 
     def released(self, packet: Packet, due: float, now: float) -> None:
         """Note that a packet which was due then is handed to the node now."""
-        self._lateness[lateness_bin(now - due)] += 1
+        self._lateness[lateness_bin(now - due) if now > due else 0] += 1
         self._released += 1
         if packet.body.kind == "llr" or self._released >= self._next_sample:
             self._sample(packet, due, now)
@@ -115,6 +115,11 @@ class Inlet:
                 **fields,
             }
         )
+
+
+def _tidy(time: float) -> float:
+    """To the nanosecond, so that equal sums are equal times. `round(time, 9)` is far slower."""
+    return round(time * 1e9) / 1e9
 
 
 def _delay(link: Impairment, random: Draws) -> float:

@@ -135,6 +135,7 @@ def _send(
 def _talk(broker: str | None, run: str | None, talk: Callable[["Remote", str], Awaitable[T]]) -> T:
     """Find the run: on the given broker, among this user's, or in a compose stack."""
     from ..broker.address import Address, compose_address
+    from ..broker.client import run_async
     from ..broker.directory import local_runs
     from ..broker.remote import Remote
 
@@ -159,5 +160,4 @@ def _talk(broker: str | None, run: str | None, talk: Callable[["Remote", str], A
                 ) from None
             return await talk(remote, run or await remote.only_run())
 
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(session())
+    return run_async(session())

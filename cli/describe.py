@@ -39,9 +39,9 @@ def scenarios(
 def schema(subject: Annotated[Subject, typer.Argument(metavar="scenario|protocol")]) -> None:
     """Print the JSON Schema of scenario files, or of the packets on the wire."""
     if subject is Subject.PROTOCOL:
-        from ..protocol.packets import Packet
+        from ..protocol.packets import PACKET
 
-        described = Packet.model_json_schema()
+        described = PACKET.json_schema()
     else:
         from ..scenarios.schema import Scenario as Model
 

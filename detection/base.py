@@ -83,6 +83,7 @@ class Detector(ABC):
     """Estimates one agent's position and judges the anchors that it hears."""
 
     cooperative: ClassVar[bool] = False  # whether it sends LLRs and reads its peers'
+    learns_sigma: ClassVar[bool] = False  # whether `Setup.sigma` may be None for recorded data
     measures: ClassVar[Literal["range", "rss"]] = "range"
 
     class Options(BaseModel):

@@ -50,6 +50,7 @@ services:
     command: {{dashboard}}
     environment:
       ANCHORWATCH_BROKER: mqtt://broker:1883
+      ANCHORWATCH_DASHBOARD_TOKEN: ${{ANCHORWATCH_DASHBOARD_TOKEN:-}}
       ANCHORWATCH_DASHBOARD_URL: http://127.0.0.1:${{ANCHORWATCH_DASHBOARD_PORT:-8050}}
     ports: ["127.0.0.1:${{ANCHORWATCH_DASHBOARD_PORT:-8050}}:8050"]
 

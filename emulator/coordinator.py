@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ..broker.address import Address
 from ..broker.connection import Connection
@@ -30,13 +30,13 @@ _START_LEAD = 0.3  # between announcing the clock and time zero
 # run's scenario.yaml can repeat it to the epoch.
 COMMAND_LEAD = 0.1
 _CONFIRMATION = 1.0  # how long an ack waits for the nodes concerned
-_FAREWELLS = 2.0
+_FAREWELLS = 2.0  # of silence, after which last reports are given up
+_LONGEST_END = 60.0
 _MAX_COMMAND_BYTES = 32 * 1024
 _BATCH_BYTES = 128 * 1024
 
 
-@dataclass
-class _Member:
+class _Member(NamedTuple):
     packet: Packet
     size: int
     presence: Presence
@@ -64,7 +64,8 @@ class Coordinator:
         self._outbox = Outbox(RECORDER, time.time_ns() // 1_000_000)
         self._clock: RunClock | None = None
         self._ended_at: float | None = None
-        self._next_heartbeat = self._next_save = 0.0
+        self._next_heartbeat = self._next_save = self._last_recorded = 0.0
+        self._heartbeat: Run | None = None
         self._unsaved = False
         self._status: tuple[float, Status] | None = None
         self._warnings: list[str] = []
@@ -134,18 +135,27 @@ class Coordinator:
     async def _end(self, reason: EndReason) -> dict[str, Any]:
         self._ended_at = min(self.now(), self._plan.duration)
         self._acknowledge(math.inf)
-        deadline = time.monotonic() + _FAREWELLS
-        while time.monotonic() < deadline and any(
-            self._online(name) and member.presence.orders is not None and not member.presence.done
-            for name, member in self._members.items()
+        self._beat()
+        # A node's last report follows all that it sent, so waiting for it also clears any backlog.
+        ended = self._last_recorded = time.monotonic()
+        while (awaited := self._yet_to_report()) and (
+            time.monotonic() < min(self._last_recorded + _FAREWELLS, ended + _LONGEST_END)
         ):
-            self._next_heartbeat = min(self._next_heartbeat, time.monotonic() + 0.2)
             await self._tick()
+        if awaited:
+            self._warnings.append(f"no last report from {', '.join(awaited)}: the end may be cut")
         if never := [name for name in self._nodes if name not in self._recorder.board.seen]:
             self._warnings.append(f"never joined: {', '.join(never)}")
         return self._recorder.finish(
             self._ended_at, reason, self.connection.dropped, self._warnings
         )
+
+    def _yet_to_report(self) -> list[str]:
+        return [
+            name
+            for name, (_, _, presence, _) in self._members.items()
+            if self._online(name) and presence.orders is not None and not presence.done
+        ]
 
     async def _tick(self) -> None:
         self.connection.check()
@@ -165,20 +175,24 @@ class Coordinator:
         self.connection.publish(self._run, self._outbox.wrap(now, body, to))
 
     def _beat(self) -> None:
+        """To all who listen, and to each node too if the phase has changed."""
         phase: Literal["waiting", "running", "ended"] = "running" if self._clock else "waiting"
         self._next_heartbeat = time.monotonic() + HEARTBEAT
-        self._send(
-            Run(
-                scenario=self._plan.name,
-                fingerprint=self._fingerprint,
-                phase=phase if self._ended_at is None else "ended",
-                started=self._clock and self._clock.started,
-                mode=self._plan.scenario.mode,
-                period=self._plan.scenario.ranging.period,
-                orders=len(self._orders),
-                absent=tuple(name for name in self._nodes if not self._online(name)),
-            )
+        before = self._heartbeat
+        self._heartbeat = heartbeat = Run(
+            scenario=self._plan.name,
+            fingerprint=self._fingerprint,
+            phase=phase if self._ended_at is None else "ended",
+            started=self._clock and self._clock.started,
+            mode=self._plan.scenario.mode,
+            period=self._plan.scenario.ranging.period,
+            orders=len(self._orders),
+            absent=tuple(name for name in self._nodes if not self._online(name)),
         )
+        self._send(heartbeat)
+        if before and before.phase != heartbeat.phase:
+            for name in filter(self._online, self._members):
+                self._send(heartbeat, name)
 
     def _online(self, name: str) -> bool:
         member = self._members.get(name)
@@ -207,7 +221,8 @@ class Coordinator:
                 self._command(packet.sender, body, size)
             wanted = packet.time < (self._plan.duration if ended is None else ended)
         if wanted and self._clock and not self._recorder.board.end:
-            self._recorder.take(self.now() if ended is None else ended, packet, size)
+            self._last_recorded = time.monotonic()
+            self._recorder.take(round(self.now(), 6) if ended is None else ended, packet, size)
 
     def status(self) -> Status:
         """At most a tick old, however many ask."""
@@ -231,6 +246,8 @@ class Coordinator:
                     request.unconfirmed.remove(name)
                     self._note_if_late(name, packet.time - request.order.at)
             self._send_orders(name)
+            if self._heartbeat and not presence.done:
+                self._send(self._heartbeat.model_copy(update={"orders": len(self._orders)}), name)
 
     def _note_if_late(self, name: str, lateness: float) -> None:
         warning = f"a command reached {name} after its time, so a repeat of this run may differ"

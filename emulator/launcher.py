@@ -11,6 +11,7 @@ import structlog
 
 from ..broker import directory
 from ..broker.address import Address
+from ..broker.client import run_async
 from ..broker.connection import Connection
 from ..broker.remote import Remote
 from ..broker.servers import LOOPBACK, choose_broker, free_port, serve
@@ -19,7 +20,7 @@ from ..protocol.status import Status
 from ..scenarios.cast import Cast, Recipe
 from .coordinator import Coordinator
 from .live_node import LiveNode
-from .processes import Children, run_async
+from .processes import Children
 from .recorder import Recorder
 from .warm_up import warm_up
 

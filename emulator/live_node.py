@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import math
 import time
 from heapq import heappop, heappush
 from itertools import count
+from typing import Any
 
 import structlog
 
@@ -38,11 +40,14 @@ class LiveNode:
         self._links = Links(recipe.link)
         self._inlet = Inlet(recipe.name, self._links, recipe.seed)
         self._orders: list[Order] = []  # by time
-        self._orders_read = 0
+        self._orders_read = self._listening_for = 0
         self._heartbeat: Run | None = None
         self._heard_at = time.monotonic()
         self._clock: RunClock | None = None
         self._behind: float | None = None
+        # The counts are most of a heartbeat, so a large network sends them less often.
+        self._counts_every = (len(recipe.rules.anchors) + len(recipe.rules.agents)) / 20
+        self._next_counts = 0.0
         self._playing = False
         self._outcome: bool | None = None  # True: the run ended. False: another has replaced it
         self._failure: Exception | None = None
@@ -50,9 +55,11 @@ class LiveNode:
         self._tickets = count()
         self._timers: dict[str, int] = {}
         self._alarm: asyncio.TimerHandle | None = None
+        self._alarm_at = math.inf
         self._stirred = asyncio.Event()
         will = Outbox(recipe.name, self._outbox.incarnation).wrap(0.0, Presence(online=False))
-        topics = [HEARTBEATS, Subscription("orders", RECORDER, recipe.name).topic(run)]
+        # Not the heartbeat to all: waking every process at one instant would make messages late.
+        topics = [Subscription(k, RECORDER, recipe.name).topic(run) for k in ("run", "orders")]
         self._connection = Connection(
             address, [*topics, *self._node_topics()], self._arrive, will=(run, will)
         )
@@ -70,7 +77,7 @@ class LiveNode:
                     if self._failure:
                         raise self._failure
                     if connection.connected:
-                        await connection.subscribe(self._node_topics())
+                        await self._listen()
                         self._report()
                     with contextlib.suppress(TimeoutError):
                         async with asyncio.timeout(HEARTBEAT if connection.connected else 0.05):
@@ -80,15 +87,29 @@ class LiveNode:
                 self._report(online=bool(self._outcome), done=True)
         return bool(self._outcome)
 
+    async def _listen(self) -> None:
+        if self._listening_for != self._orders_read:
+            self._listening_for = self._orders_read
+            await self._connection.subscribe(self._node_topics())
+        if time.monotonic() - self._heard_at > RUN_SILENCE:  # another recorder may want us
+            await self._connection.subscribe([HEARTBEATS])
+
     def _now(self) -> float:
         return self._clock.now() if self._clock else 0.0
 
     def _report(self, **fields: bool) -> None:
-        dropped = self._connection.dropped.copy()
-        dropped.update(self._node.dropped())
-        presence = self._inlet.presence(
-            dropped, orders=self._orders_read, clock_behind=self._behind, **fields
-        )
+        state: dict[str, Any] = {
+            "orders": self._orders_read,
+            "clock_behind": self._behind,
+            **fields,
+        }
+        if fields or time.monotonic() >= self._next_counts:
+            self._next_counts = time.monotonic() + self._counts_every
+            dropped = self._connection.dropped.copy()
+            dropped.update(self._node.dropped())
+            presence = self._inlet.presence(dropped, **state)
+        else:
+            presence = Presence(**state)
         self._connection.publish(self._run, self._outbox.wrap(self._now(), presence))
 
     def _arrive(self, run: str, packet: Packet, size: int) -> None:
@@ -166,16 +187,16 @@ class LiveNode:
             self._set_alarm()
 
     def _set_alarm(self) -> None:
-        if self._queue and self._clock:
-            when = self._clock.origin + self._queue[0][0]
-            if self._alarm is None or when < self._alarm.when():
-                if self._alarm:
-                    self._alarm.cancel()
-                self._alarm = asyncio.get_running_loop().call_at(when, self._pump)
+        if self._queue and (due := self._queue[0][0]) < self._alarm_at:
+            if self._alarm:
+                self._alarm.cancel()
+            wait = math.ceil(max(due - self._now(), 0.0) * 1e3) / 1e3  # timers count milliseconds
+            self._alarm = asyncio.get_running_loop().call_later(wait, self._pump)
+            self._alarm_at = due
 
     def _pump(self) -> None:
         """Hand the node all that was due on entry; then the socket gets its turn again."""
-        self._alarm, entered = None, self._now()
+        self._alarm, self._alarm_at, entered = None, math.inf, self._now()
         try:
             while self._playing and self._queue and self._queue[0][0] <= entered:
                 due, rank, ticket, item = heappop(self._queue)

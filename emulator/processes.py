@@ -5,12 +5,14 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Awaitable, Callable, Collection, Iterator
 from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
+from ..broker.client import run_async
 from ..protocol.errors import InputError, RunError
 from .logs import configure_logs
 
@@ -44,7 +46,9 @@ def _context(methods: Collection[str]) -> Any:
     from multiprocessing import forkserver
 
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([f"{__package__}.preload"])
+    # Each child runs the main module's imports again, so the server loads all that we have.
+    ours = [name for name in sys.modules if name.startswith("anchorwatch.") and "__" not in name]
+    context.set_forkserver_preload([*ours, f"{__package__}.preload"])
     os.environ[METHODS_VARIABLE] = " ".join(methods)
     with interrupts_deferred():
         forkserver.ensure_running()
@@ -109,12 +113,6 @@ def run_until_stopped(job: Job, signals: Collection[int] = (signal.SIGTERM, sign
             await task
 
     run_async(main())
-
-
-def run_async(main: Any) -> Any:
-    """On the selector loop, which aiomqtt needs and Windows does not choose by itself."""
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(main)
 
 
 def _child(name: str, job: Job, report: Any) -> None:

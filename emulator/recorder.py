@@ -12,7 +12,6 @@ from typing import Any
 from ..broker.impairments import Links
 from ..protocol.commands import ChangeLink, Heal, Inject, Order
 from ..protocol.errors import InputError, RunError
-from ..protocol.messages import Estimate, Readings
 from ..protocol.packets import Packet
 from ..protocol.values import with_unit
 from ..records.board import Board
@@ -119,11 +118,11 @@ class Recorder:
             length = "forever" if duration == math.inf else with_unit(max(duration, 0.001))
             write_whole(self.folder / "scenario.yaml", self.plan.to_yaml(self._live_orders, length))
 
-    def _record(self, event: Event) -> None:
+    def _record(self, event: Event, payload: bytes | None = None) -> None:
         self.board.take(event)
         if self._files:
             try:
-                self._files[0].append(event)
+                self._files[0].append(event, payload)
                 self._files[1].take(event)
             except OSError as error:
                 raise self._cannot_write(error) from None
@@ -133,15 +132,18 @@ class Recorder:
             with self._writing():
                 self._files[0].flush()
 
-    def take(self, now: float, packet: Packet, size: int) -> None:
+    def take(self, now: float, packet: Packet, size: int | None = None) -> None:
+        """`size` is what came over the wire; in virtual time, that of our own encoding."""
         if self.next_order() <= now:
             self.advance(now)
-        body, truth = packet.body, None
-        if isinstance(body, Estimate):
+        body, truth, payload = packet.body, None, None
+        if size is None:
+            size = len(payload := packet.encode())
+        if body.kind == "estimate":
             truth = self._world.agent_at(packet.sender, packet.time)
-        elif isinstance(body, Readings):
+        elif body.kind == "readings":
             truth = self._world.agent_at(packet.sender, body.measured_at)
-        self._record(Received(at=round(now, 9), bytes=size, truth=truth, packet=packet))
+        self._record(Received(at=now, size=size, truth=truth, packet=packet), payload)
 
     def next_order(self) -> float:
         """When the next order takes effect."""

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ..broker.address import Address
+from ..broker.client import run_async
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import DASHBOARD, RECORDER
 from ..scenarios.cast import Cast
 from ..scenarios.plan import Plan, load
 from .launcher import Onlooker, coordinate, launch
 from .live_node import LiveNode, find_run
-from .processes import run_async, run_until_stopped
+from .processes import run_until_stopped
 from .recorder import Recorder, new_run_id
 from .virtual import VirtualNetwork
 from .warm_up import warm_up

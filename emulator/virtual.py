@@ -123,7 +123,7 @@ class VirtualNetwork:
 
     def _send(self, seat: _Seat, body: Body, to: str) -> None:
         packet, kind, sender = seat.outbox.wrap(self.now, body, to), body.kind, seat.node.id
-        self._recorder.take(self.now, packet, len(packet.encode()))
+        self._recorder.take(self.now, packet)
         self._news |= self._plan.snapshot and isinstance(body, Estimate)
         if kind not in TRAFFIC:
             return
@@ -134,5 +134,5 @@ class VirtualNetwork:
         for receiver in receivers:
             if receiver is not seat:
                 for due in receiver.inlet.due_times(packet):
-                    entry = (max(round(due, 9), self.now), 0, next(self._tickets), receiver, packet)
+                    entry = (max(due, self.now), 0, next(self._tickets), receiver, packet)
                     heappush(self._queue, entry)

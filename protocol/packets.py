@@ -5,9 +5,10 @@ state of a run, and no run can leak into the next.
 """
 
 import re
+from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError, with_config
 
 from .commands import Wire
 from .messages import (
@@ -34,7 +35,7 @@ ROOT = "anchorwatch"
 MAX_BYTES = 256 * 1024
 MAX_STATUS_BYTES = 8 * 1024 * 1024
 _RECORDERS_OWN = frozenset({"run", "orders", "ack", "status"})
-_RELIABLE = frozenset({"presence", "orders", "control", "ack"})
+_RELIABLE = frozenset({"orders", "control", "ack"})
 _NOT_FINITE = re.compile(rb"[:,\[]\s*(NaN|-?Infinity)\s*[,\]}]")
 
 Body = (
@@ -43,7 +44,9 @@ Body = (
 )  # fmt: skip
 
 
-class Packet(Wire):
+@with_config(Wire.model_config)
+@dataclass(slots=True, kw_only=True)  # checked when decoded; our own need no checking
+class Packet:
     """Every MQTT payload is one of these, as JSON in UTF-8."""
 
     v: Literal[1]
@@ -62,7 +65,15 @@ class Packet(Wire):
         return f"{ROOT}/{run}/{self.body.kind}/{self.sender}/{self.to}"
 
     def encode(self) -> bytes:
-        return self.__pydantic_serializer__.to_json(self)
+        """Ids and numbers need no escaping, and this is twice as fast as the general way."""
+        head = (
+            f'{{"v":1,"sender":"{self.sender}","to":"{self.to}","incarnation":{self.incarnation},'
+            f'"seq":{self.seq},"time":{self.time!r},"body":'
+        )
+        return b"%b%b}" % (head.encode(), self.body.__pydantic_serializer__.to_json(self.body))
+
+
+PACKET = TypeAdapter(Packet)
 
 
 def qos(topic: str) -> int:
@@ -97,7 +108,7 @@ def decode(topic: str, payload: bytes) -> tuple[str, Packet]:
     if len(payload) > (MAX_STATUS_BYTES if kind == "status" else MAX_BYTES):
         raise BadPacketError("oversized")
     try:
-        packet = Packet.model_validate_json(payload)
+        packet = PACKET.validate_json(payload)
     except ValidationError as error:
         other = any(p["loc"] == ("v",) and p["type"] != "missing" for p in error.errors())
         raise BadPacketError("version" if other else "malformed") from None
@@ -127,6 +138,6 @@ class Outbox:
             to=to,
             incarnation=self.incarnation,
             seq=seq,
-            time=now,
+            time=float(now),
             body=body,
         )

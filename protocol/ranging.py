@@ -25,4 +25,4 @@ def range_of(reply: Reply) -> float:
     Kontakis et al., eq. 1. One picosecond is 0.15 mm.
     """
     flight = (reply.reply_received - reply.poll_sent) - (reply.reply_sent - reply.poll_received)
-    return round(flight * METRES_PER_PICOSECOND / 2, 5)
+    return round(flight * METRES_PER_PICOSECOND / 2 * 1e5) / 1e5

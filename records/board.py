@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from ..protocol.messages import CLOCK_TOLERANCE, Announce, Estimate, Llr, Poll, Presence, Readings
+from ..protocol.messages import CLOCK_TOLERANCE, Estimate, Llr, Poll, Presence, Readings
 from ..protocol.packets import Packet
 from ..protocol.status import AgentStatus, AnchorStatus, Status
 from ..protocol.timeline import Timeline
@@ -64,7 +64,7 @@ class Board:
     def take(self, event: Event) -> None:
         self.time = max(self.time, event.at)
         if isinstance(event, Received):
-            self._traffic.count(event.packet.body.kind, event.bytes)
+            self._traffic.count(event.packet.body.kind, event.size)
             if event.packet.sender in self._faults:
                 self._message(event.at, event.packet, event.truth)
         elif isinstance(event, Applied):
@@ -88,14 +88,14 @@ class Board:
 
     def _message(self, at: float, packet: Packet, truth: Point | None) -> None:
         node, body = packet.sender, packet.body
-        if isinstance(body, Presence):
+        if body.kind == "presence":
             self._presence(at, packet, body)
             return
         self.seen[node] = (packet.incarnation, at)
         self.online.add(node)
         agent = self._agents.get(node)
         if agent is None:
-            if isinstance(body, Announce):
+            if body.kind == "announce":
                 self.announced[node] = body.position
         elif isinstance(body, Estimate):
             self._estimate(node, agent, packet.time, body, truth)
@@ -176,8 +176,8 @@ class Board:
 
     def _warnings(self, p99: float | None) -> list[str]:
         warnings = [
-            f"{node}'s clock is {'ahead of' if error > 0 else 'behind'} the recorder's, by at least "
-            f"{abs(error) * 1e3:.0f} ms: its latencies are off by as much"
+            f"{node}'s clock is {'ahead of' if error > 0 else 'behind'} the recorder's, "
+            f"by at least {abs(error) * 1e3:.0f} ms: its latencies are off by as much"
             for node, error in self._clock_errors.items()
         ]
         if late := lateness_warning(p99, self.link):

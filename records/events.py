@@ -7,6 +7,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Annotated, Literal
 
@@ -46,15 +47,23 @@ class Started(Wire):
     """What the detectors were told, which `locate` takes as its defaults."""
 
 
-class Received(Wire):
+@dataclass(slots=True, kw_only=True)
+class Received:
     """A message, as the recorder got it: no link impairs the recorder."""
 
     event: Literal["message"] = "message"
     at: float
-    bytes: int
+    size: int
+    """In bytes, on the wire."""
     truth: Position | None = None
     """Where the sender was: at the time of an estimate, or at the instant that readings measure."""
     packet: Packet
+
+    def line(self, payload: bytes) -> bytes:
+        """As JSON, given the packet's own encoding."""
+        truth = "" if self.truth is None else f'"truth":{list(self.truth)},'
+        head = f'{{"event":"message","at":{self.at!r},"size":{self.size},{truth}"packet":'
+        return b"%b%b}" % (head.encode(), payload)
 
 
 class TrueFault(Wire):

@@ -1,9 +1,11 @@
 """Writing results: claiming a folder, safe CSV cells, and files that are replaced whole."""
 
 import csv
+import io
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -67,6 +69,7 @@ class Table:
         writer = csv.writer(self._file, lineterminator="\n")
         self.add = writer.writerow
         self.add_all = writer.writerows
+        self.write = self._file.write  # whole lines, whose cells are already quoted
         self.add(columns)
 
     def close(self) -> None:
@@ -115,25 +118,33 @@ class FixTables:
         self._verdicts = Table(folder / "verdicts.csv", VERDICT_COLUMNS)
 
     def add(self, time: float, agent: str, epoch: int, fix: FixLike, error: float | None) -> None:
-        agent = text_cell(agent)
         place = [f"{value:.6f}" for value in fix.position] if fix.position else [None] * 3
         spread = [f"{value:.6g}" for value in fix.covariance] if fix.covariance else [None] * 3
         self._estimates.add(
             (
-                *(time, agent, *place, fix.status, text_cell(fix.reason), *spread),
+                *(time, text_cell(agent), *place, fix.status, text_cell(fix.reason), *spread),
                 *(_cell(error), epoch, text_cell(" ".join(fix.distrusted))),
             )
         )
-        moment, llr, blocked = repr(time), fix.llr.get, fix.p_blocked.get
-        self._verdicts.add_all(
-            (moment, agent, text_cell(name), _cell(llr(name)), f"{p:.6g}", _cell(blocked(name)))
+        head, llr, blocked = f"{time!r},{_quoted(agent)},", fix.llr.get, fix.p_blocked.get
+        lines = [
+            f"{head}{_quoted(name)},{_cell(llr(name))},{p:.6g},{_cell(blocked(name))}\n"
             for name, p in fix.p_faulty.items()
-        )
+        ]
+        self._verdicts.write("".join(lines))
 
     def close(self) -> None:
         self._estimates.close()
         self._verdicts.close()
 
 
-def _cell(value: float | None) -> str | None:
-    return None if value is None else f"{value:.6g}"
+@lru_cache(maxsize=8192)
+def _quoted(name: str) -> str:
+    """A name as a finished cell. Verdicts are most of a run's rows, and their names repeat."""
+    cell = io.StringIO()
+    csv.writer(cell).writerow([text_cell(name)])
+    return cell.getvalue().removesuffix("\r\n")
+
+
+def _cell(value: float | None) -> str:
+    return "" if value is None else f"{value:.6g}"

@@ -15,6 +15,7 @@ RUN_FILES = (
     *("anchors.csv", "announcements.csv", "ranges.csv", "rss.csv", "survey.csv", "truth.csv"),
     "deliveries.csv",
 )
+_TABLED = frozenset({"estimate", "readings", "announce", "presence"})
 
 
 def claim_run_folder(folder: Path, *, force: bool) -> None:
@@ -35,8 +36,13 @@ class EventLog:
         hold(self._file)
         self.flush, self.close = self._file.flush, self._file.close
 
-    def append(self, event: Event) -> None:
-        self._file.write(event.__pydantic_serializer__.to_json(event) + b"\n")
+    def append(self, event: Event, payload: bytes | None = None) -> None:
+        """`payload` spares encoding a message's packet again."""
+        if isinstance(event, Received):
+            line = event.line(payload or event.packet.encode())
+        else:
+            line = event.model_dump_json().encode()
+        self._file.write(line + b"\n")
 
 
 class RunTables:
@@ -54,14 +60,15 @@ class RunTables:
         self._announced: dict[str, list[tuple[float, Point]]] = {a: [] for a in start.anchors}
 
     def take(self, event: Event) -> None:
-        if not isinstance(event, Received):
+        if not isinstance(event, Received) or event.packet.body.kind not in _TABLED:
             return
         node, time, body = event.packet.sender, round(event.packet.time, 9), event.packet.body
         if isinstance(body, Estimate) and node in self._start.agents:
             self._fixes.add(time, node, body.epoch, body, horizontal_error(body, event.truth))
             self._add_truth(time, node, event.truth)
         elif isinstance(body, Readings) and node in self._start.agents:
-            self._readings.add_all((body.measured_at, node, *item) for item in body.values.items())
+            head = f"{body.measured_at!r},{node},"
+            self._readings.write("".join([f"{head}{a},{v!r}\n" for a, v in body.values.items()]))
             self._add_truth(body.measured_at, node, event.truth)
         elif isinstance(body, Announce) and node in self._announced:
             claims = self._announced[node]
@@ -78,7 +85,8 @@ class RunTables:
             self._truth = self._truth or Table(
                 self._folder / "truth.csv", ("time", "agent", "x", "y", "z")
             )
-            self._truth.add((time, agent, *(f"{value:.6f}" for value in truth)))
+            x, y, z = truth
+            self._truth.write(f"{time!r},{agent},{x:.6f},{y:.6f},{z:.6f}\n")
 
     def close(self) -> None:
         """anchors.csv holds what agents were first told; announcements.csv, any later claims."""

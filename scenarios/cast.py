@@ -170,7 +170,8 @@ class Cast:
         from ..detection.guess import USUAL_SIGMA, estimate_sigma, guess_setup
 
         assert self.plan.replay
-        observations, learns = self.plan.replay.observations, spec.method == "robust"
+        observations = self.plan.replay.observations
+        learns = detector_class(spec.method).learns_sigma
         if (setup, learns) not in self._recorded_setups:
             known = {k: getattr(setup, k) for k in Setup.__dataclass_fields__}
             guessed = guess_setup(observations, **known)

@@ -20,7 +20,6 @@ from ..protocol.errors import InputError
 from ..records.dataset import Dataset, Epoch
 
 DEFAULT_METHOD = "robust"
-_LEARNS_SIGMA = ("robust",)
 _EXPIRY = 2.0  # seconds, or three of the sender's usual steps if that is longer
 _FIRST_ROUNDS, _LATER_ROUNDS = 10, 3
 _QUIET = 0.01  # in a probability of being faulty, or at an agent's first fix in an LLR
@@ -125,7 +124,7 @@ class Locator:
         setup = guess_setup(observations, **given)
         if setup.height and not any(z for _, _, z in dataset.anchors.values()):
             self.notes.append("the anchors have no heights, so the height is measured from theirs")
-        if setup.sigma or self.request.sigmas or self.request.method in _LEARNS_SIGMA:
+        if setup.sigma or self.request.sigmas or detector_class(self.request.method).learns_sigma:
             return setup
         sigma = estimate_sigma(observations, setup)
         if sigma is None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats
-from ..posterior.compiling import entry, hot, inner
+from ..compiling import entry, hot, inner
 
 _TOLERANCE = 1e-3  # of the cost: minima closer than this are as good as each other
 _NEGLIGIBLE = 25.0  # cost above the best at which exp(-cost / 2) no longer counts

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import NonNegativeInt, model_validator
 
 from ..base import Fix, Floats
-from ..posterior.compiling import entry
+from ..compiling import entry
 from .linear import LinearSystem
 from .snapshot import Epoch, SnapshotDetector
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .compiling import entry, hot
+from ..compiling import entry, hot
 from .lattice import make_lattice
 from .model import FARTHEST, Posterior, Problem
 from .search import search

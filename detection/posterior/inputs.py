@@ -3,7 +3,7 @@
 import math
 
 from ..base import Floats
-from .compiling import entry
+from ..compiling import entry
 
 
 @entry

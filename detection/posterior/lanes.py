@@ -17,7 +17,7 @@ from numba.core.datamodel import models
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, register_model
 
-from .compiling import Function
+from ..compiling import Function
 
 Lanes: TypeAlias = Any
 WIDTH = 16

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Floats
-from .compiling import hot, inner
+from ..compiling import hot, inner
 from .lanes import WIDTH, Lanes, lane, load, maximum, minimum, spread
 
 Tile = tuple[int, int, int, int]

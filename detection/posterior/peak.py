@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..base import Floats
-from .compiling import hot
+from ..compiling import hot
 from .tiles import Prior
 
 Point = tuple[float, float, float]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import hot, inner
+from ..compiling import hot, inner
 from .lanes import WIDTH, Lanes, above, lane, load, total, where
 from .lattice import Lattice, log_volume, sides
 from .model import FAR, IGNORED_STRAY, WIDEST_PEAK

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import hot
+from ..compiling import hot
 from .lanes import (
     Lanes,
     exponent,

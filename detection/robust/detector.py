@@ -74,6 +74,7 @@ class Robust(Detector):
     """Tells good ranges, blocked links and faulty anchors apart, and calibrates itself."""
 
     cooperative = True
+    learns_sigma = True
     _compiled: ClassVar[bool] = False
 
     class Options(Detector.Options):

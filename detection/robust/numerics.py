@@ -1,32 +1,21 @@
 """Compiling, and small matrices. LAPACK's call overhead exceeds the work at these sizes."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
 
 from ..base import Floats
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Sums over hypotheses vectorize only if they may be reordered.
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+from ..compiling import Function, entry, hot
 
 
 def kernel(function: Function) -> Function:
-    """Compiles a function, and caches it on disk if any cache folder is writable."""
-    try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, njit(**_OPTIONS)(function))
+    """An `entry` whose sums may be reordered: only then do those over hypotheses vectorize."""
+    return entry(function, fastmath=True)
 
 
 def helper(function: Function) -> Function:
-    """Compiles a function that only kernels call, and that allocates nothing."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, njit(**options)(function))
+    """Likewise, a `hot` function."""
+    return hot(function, fastmath=True)
 
 
 @helper

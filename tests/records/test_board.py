@@ -32,7 +32,7 @@ class Story:
     def send(self, time, sender, body, truth=None, arrives=None):
         packet = Outbox(sender).wrap(time, body)
         at = time if arrives is None else arrives
-        self.board.take(Received(at=at, bytes=10, truth=truth, packet=packet))
+        self.board.take(Received(at=at, size=10, truth=truth, packet=packet))
 
     def believes(self, time, agent, epoch=None, x=0.0, fields=None, **p_faulty):
         epoch = int(time) if epoch is None else epoch

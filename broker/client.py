@@ -1,0 +1,95 @@
+"""aiomqtt's client, with a short path for each message. Only this module touches its paho client.
+
+aiomqtt queues every arrival without bound, and awaits every publish. With a hundred processes on
+two cores, that bookkeeping alone makes messages late.
+"""
+
+import asyncio
+import logging
+import socket
+import sys
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+import aiomqtt
+
+from .address import Address
+
+T = TypeVar("T")
+
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures surface as exceptions instead
+_KEEPALIVE = 5  # seconds
+_CONNECT_TIMEOUT = 2.0
+_MOST_UNACKNOWLEDGED = 5_000
+_SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # or small packets stall for 40 ms
+if hasattr(socket, "TCP_USER_TIMEOUT"):  # notice a cut cable within 2.5 s
+    _SOCKET_OPTIONS.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 2500))
+
+
+def run_async(main: Coroutine[Any, Any, T]) -> T:
+    """On uvloop, which wakes for less CPU; on Windows, on the selector loop that aiomqtt needs."""
+    if sys.platform == "win32":
+        new_loop = asyncio.SelectorEventLoop
+    else:
+        from uvloop import new_event_loop as new_loop
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(main)
+
+
+class Client(aiomqtt.Client):
+    """Good for one connection. With no queue, a slow reader holds the broker back through TCP."""
+
+    def __init__(
+        self,
+        address: Address,
+        identifier: str,
+        will: aiomqtt.Will | None,
+        on_message: Callable[[Any], None],
+    ) -> None:
+        super().__init__(
+            address.host,
+            address.port,
+            username=address.user,
+            password=address.password,
+            tls_context=address.tls_context(),
+            identifier=identifier,
+            will=will,
+            keepalive=_KEEPALIVE,
+            timeout=_KEEPALIVE,
+            max_inflight_messages=500,
+            max_queued_outgoing_messages=_MOST_UNACKNOWLEDGED,
+            socket_options=_SOCKET_OPTIONS,
+            logger=_QUIET,
+        )
+        paho = self._client
+        paho.connect_timeout = _CONNECT_TIMEOUT
+        paho.on_message = lambda _paho, _data, message: on_message(message)
+        paho.on_publish = None
+        paho.disable_logger()
+        self._last_sent: Any = None
+
+    async def __aenter__(self) -> "Client":
+        await super().__aenter__()
+        loop = asyncio.get_running_loop()
+        self._client.on_socket_register_write = lambda *_: loop.call_soon(self._write)
+        return self
+
+    def _write(self) -> None:
+        """At once, as the socket nearly always has room; only otherwise wait until it has."""
+        paho = self._client
+        paho.loop_write()
+        if paho.want_write() and (open_socket := paho.socket()):
+            self._on_socket_register_write(paho, None, open_socket)
+
+    def send(self, topic: str, payload: bytes, qos: int) -> None:
+        self._last_sent = self._client.publish(topic, payload, qos)
+
+    def all_sent(self) -> bool:
+        try:
+            return self._last_sent is None or self._last_sent.is_published()
+        except (RuntimeError, ValueError):  # it never will be
+            return True
+
+    async def lost(self) -> None:
+        """Raises MqttError when the connection is lost."""
+        await anext(self.messages)  # nothing is ever queued
