@@ -1,18 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-packaging lint
+.PHONY: run test test-slow lint
 
 run: .venv/.ready
 	$(BIN)/anchorwatch run $(ARGS)
 
+# Live tests run in real time, so they get the machine to themselves.
 test: .venv/.ready-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m "not packaging and not live"
-	$(BIN)/pytest -m live
+	$(BIN)/pytest -m "not slow and not live" -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -m "not slow and live"
 
-# The wheel, an install from git, and the image and its containers.
-test-packaging: .venv/.ready-dev
-	$(BIN)/pytest -m packaging
+test-slow: .venv/.ready-dev
+	$(BIN)/pytest -m "slow and not live" -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -m "slow and live"
 
 lint: .venv/.ready-dev
 	$(BIN)/ruff check .

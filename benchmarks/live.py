@@ -92,16 +92,18 @@ def hundred() -> None:
 
 def memory() -> None:
     print("demo for 10 minutes")
-    readings: dict[int, dict[int, int]] = {}
+    readings: dict[int, dict[int, Any]] = {}
 
     def weigh(now: float) -> None:
         for mark in (60, 598):
             if now > mark and mark not in readings:
-                readings[mark] = {p.pid: p.memory_full_info().pss for p in family()}
+                readings[mark] = {p.pid: p.memory_full_info() for p in family()}
 
     live({"duration": "10min"}, weigh)
-    growth = max(readings[598][pid] / size for pid, size in readings[60].items())
-    print(f"  the largest growth of any process's PSS after the first minute: {growth - 1:.1%}")
+    for kind in ("rss", "pss"):
+        early, late = ({p: getattr(m, kind) for p, m in readings[t].items()} for t in (60, 598))
+        growth = max(late[pid] / size for pid, size in early.items()) - 1
+        print(f"  the largest growth in {kind.upper()} after the first minute: {growth:.1%}")
 
 
 if __name__ == "__main__":

@@ -70,9 +70,11 @@ class Client(aiomqtt.Client):
 
     async def __aenter__(self) -> "Client":
         await super().__aenter__()
-        loop = asyncio.get_running_loop()
-        self._client.on_socket_register_write = lambda *_: loop.call_soon(self._write)
+        self._client.on_socket_register_write = self._write_soon
         return self
+
+    def _write_soon(self, *_: object) -> None:
+        self._loop.call_soon(self._write)
 
     def _write(self) -> None:
         """At once, as the socket nearly always has room; only otherwise wait until it has."""

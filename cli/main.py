@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that `inject` does not wait for numba.
 """
 
+import gc
 import os
 import sys
 
@@ -31,6 +32,7 @@ def main() -> None:
     # The work is spread over processes; a BLAS thread pool in each would only fight the others.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # collecting every 700 objects is a quarter of the start-up time
     try:
         app()
     except (RunError, OSError) as error:

@@ -26,7 +26,7 @@ _UNWATCHED = 0.5  # with no page open, only the plots' history needs frames
 _HISTORY = 320  # moments; the plots show a minute
 _WATCHED_FOR = 5.0  # seconds after a page last asked
 _LONGEST_WAIT = 1.0  # for a new frame, after which a page gets the state alone
-_FAREWELL = 0.6  # for open pages to learn that the run has ended
+_FAREWELL = 1.4  # at most, for open pages to learn that the run has ended
 
 
 class Live:
@@ -49,7 +49,7 @@ class Live:
         self._begin(None)
 
     def _begin(self, run: str | None) -> None:
-        self._run, self._ended = run, False
+        self._run, self._ended, self._told = run, False, False
         self._about = describe(self._rules, live=True)
         self._camera = Camera(self._seed)
         self._moments: deque[Moment] = deque(maxlen=_HISTORY)
@@ -85,8 +85,15 @@ class Live:
             finally:
                 listening.cancel()
                 await asyncio.wait([listening])
-                if self._watched():
-                    await asyncio.sleep(_FAREWELL)
+                await self._farewell()
+
+    async def _farewell(self) -> None:
+        """Stay until an open page has been told of the end, and a moment more for any others."""
+        deadline = time.monotonic() + _FAREWELL
+        while self._watched() and not self._told and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+        if self._watched():
+            await asyncio.sleep(_FASTEST)
 
     async def _step(self) -> None:
         runs = self._remote.runs()
@@ -143,10 +150,12 @@ class Live:
         """The next frame for a page that has the run `key` up to the time `at`."""
         self._asked = time.monotonic()
         if key == self._about["key"] and not (self._moments and self._moments[-1].time > at):
-            self._news.clear()
+            if self._told or not self._ended:
+                self._news.clear()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._news.wait(), _LONGEST_WAIT)
         state, detail = self._state()
+        self._told = state == "ended"
         known = key == self._about["key"]
         news = [moment for moment in self._moments if not known or moment.time > at]
         return encode_frame(

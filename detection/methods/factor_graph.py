@@ -12,7 +12,6 @@ from ..base import Detector, Fix, Llrs, MethodError, Observation, Setup
 from ..evidence import incoming_llrs, prior_llr
 from ..geometry import NO_ANCHORS, Frame, layout_problem, range_sigmas
 from ..posterior.fast import fast_posterior
-from ..posterior.grid import grid_posterior
 from ..posterior.inputs import centre_and_check
 from ..posterior.model import Problem
 
@@ -53,8 +52,11 @@ class FactorGraph(Detector):
             # With every anchor surely faulty the belief is flat, and its centre is the best mode.
             options.estimate == "mean" or (p == 1 and options.prior_sigma is None),
         )
-        on_grid = partial(grid_posterior, step=options.grid_step)
-        self._posterior = on_grid if options.engine == "grid" else fast_posterior
+        self._posterior = fast_posterior
+        if options.engine == "grid":
+            from ..posterior.grid import grid_posterior  # SciPy would slow every agent's start
+
+            self._posterior = partial(grid_posterior, step=options.grid_step)
         self._anchors: tuple[str, ...] = ()
 
     def observe(self, observation: Observation) -> None:

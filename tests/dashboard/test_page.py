@@ -44,6 +44,7 @@ def centre(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
+@pytest.mark.live
 def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, need, monkeypatch):
     need(find_mosquitto(), "Mosquitto")
     monkeypatch.setenv("ANCHORWATCH_DASHBOARD_TOKEN", "a secret & more")
@@ -111,6 +112,8 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     assert not any(b"secret" in file.read_bytes() for file in (tmp_path / "out").iterdir())
 
 
+@pytest.mark.live
+@pytest.mark.slow
 def test_a_page_on_its_own_follows_a_restarted_recorder(page, start, scenario, tmp_path, need):
     port, settings = free_port(), tmp_path / "mosquitto.conf"
     settings.write_text(mosquitto_settings(port))

@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -43,7 +44,10 @@ class Watcher:
             status = self.status()
         except RunError:
             return None
-        return status if condition(status) else None
+        if condition(status):
+            return status
+        time.sleep(0.1)  # asking without a pause would take a core from the run
+        return None
 
 
 class Lab:

@@ -16,7 +16,7 @@ import pytest
 
 from anchorwatch.broker.servers import free_port
 
-pytestmark = [pytest.mark.packaging, pytest.mark.timeout(1000)]
+pytestmark = [pytest.mark.live, pytest.mark.slow, pytest.mark.timeout(1000)]
 ROOT = Path(__file__).parents[2]
 OWNER = 4321 if os.getuid() == 0 else os.getuid()  # root would own its results by accident
 

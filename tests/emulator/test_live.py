@@ -95,6 +95,7 @@ def test_the_demo_takes_commands_and_garbage_and_ends_whole_on_ctrl_c(
     lab, cli, until, broker, virtual, rows
 ):
     process, run = lab.run(*QUIET_DEMO, "--broker", broker, "--out", "out", process_group=0)
+    until(lambda: run.holds(lambda status: all(agent.estimate for agent in status.agents)))
     publish.multiple(
         [(*m, 1) for m in garbage(run.run)], "127.0.0.1", int(run.url.rsplit(":", 1)[1])
     )
@@ -128,6 +129,7 @@ def test_the_demo_takes_commands_and_garbage_and_ends_whole_on_ctrl_c(
     assert repeated["faults"][0]["onset"] == summary["faults"][0]["onset"]
 
 
+@pytest.mark.slow
 def test_nothing_outlives_a_killed_launcher_and_its_results_can_be_rebuilt(lab, cli, until, broker):
     process, run = lab.run(*QUIET_DEMO, "--broker", broker, "--out", "out")
     until(lambda: run.holds(lambda status: status.time > 0.5))
@@ -150,6 +152,7 @@ def test_nothing_outlives_a_killed_launcher_and_its_results_can_be_rebuilt(lab, 
         assert summary_of(lab.folder / "out")["fixes"] > 0
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_with_a_clear_error(lab):
     process, _ = lab.run(*QUIET_DEMO, "--out", "out")
     size = 200_000  # no file of the recorder may grow past this
@@ -158,6 +161,7 @@ def test_a_full_disk_stops_the_run_with_a_clear_error(lab):
     assert "cannot write to out: File too large. The run is stopped" in process.output()
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_broker_with_tls_and_a_password(lab, cli, until, need, monkeypatch):
     folder, port, secret = lab.folder, free_port(), "hush-hush-42"
     subprocess.run(
@@ -211,6 +215,7 @@ def test_an_outside_agent_joins_and_is_listened_to(lab, until):
     assert outsider.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_real_ranges_replay_live_and_a_bias_on_top_is_flagged(cli, tmp_path, real_data):
     (tmp_path / "lias.yaml").write_text(
         f"version: 1\nrecording: {json.dumps(str(real_data('lias-uwb')))}\nduration: 6s\n"

@@ -12,8 +12,9 @@ import pytest
 from paho.mqtt import publish
 
 from anchorwatch.protocol.commands import ChangeLink, Inject
+from anchorwatch.scenarios.plan import load
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.slow]
 SCENARIO = """\
 version: 1
 area: [0, 0, 30, 30]
@@ -177,13 +178,15 @@ def test_a_new_recorder_takes_over_the_nodes_and_nothing_of_the_old_run(lab, unt
     )
     assert "this clock is behind" in anchor.output()
 
-    heartbeat = {"kind": "run", "scenario": "demo", "fingerprint": "", "phase": "ended"}
-    heartbeat |= {"started": 0, "mode": "continuous", "period": 1, "orders": 0, "absent": []}
+    heartbeat = {"kind": "run", "scenario": "demo", "phase": "running", "absent": ["A1", "T1"]}
+    heartbeat |= {"started": 0, "mode": "continuous", "period": 1, "orders": 0}
+    same = {"anchors": [{"id": "A1", "position": [0, 0]}], "agents": 1}
+    heartbeat["fingerprint"] = load("demo", same).fingerprint()
     stale = {"v": 1, "sender": "recorder", "incarnation": 0, "seq": 0, "time": 0, "body": heartbeat}
-    topic = "anchorwatch/earlier/run/recorder/all"
-    publish.single(topic, json.dumps(stale), retain=True, hostname="127.0.0.1", port=broker.port)
+    topic = "anchorwatch/would-win-by-name/run/recorder/all"
+    publish.single(topic, json.dumps(stale), 1, retain=True, hostname="127.0.0.1", port=broker.port)
     recorder.kill()
     new = lab.going(lab.start("node", "recorder", *scenario, "--duration", "forever"))
-    status = until(lambda: new.holds(lambda s: s.agents[0].readings and s.dropped.get("retained")))
+    status = until(lambda: new.holds(lambda status: status.agents[0].readings))
     assert (status.anchors[0].fault, status.faults) == (None, [])
     assert len(list((lab.folder / "runs").iterdir())) == 2
