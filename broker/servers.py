@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import socket
+import subprocess
 import tempfile
 import warnings
 from pathlib import Path
@@ -53,15 +54,13 @@ async def _mosquitto(port: int) -> None:
         settings = Path(folder, "mosquitto.conf")
         settings.write_text(mosquitto_settings(port))
         with Path(folder, "log").open("w+") as log:
-            process = await asyncio.create_subprocess_exec(
-                find_mosquitto() or "mosquitto", "-c", settings, stdout=log, stderr=log
-            )
-            try:
-                code = await process.wait()
-            finally:
-                if process.returncode is None:
+            # Not the loop's subprocess, which would lift the mask that keeps Ctrl-C from it.
+            command = [find_mosquitto() or "mosquitto", "-c", settings]
+            with subprocess.Popen(command, stdout=log, stderr=log) as process:
+                try:
+                    code = await asyncio.to_thread(process.wait)
+                finally:
                     process.kill()  # it holds nothing worth saving
-                    await process.wait()
             log.seek(0)
             raise RunError(f"Mosquitto ended with code {code}. {log.read()[-300:].strip()}")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -25,8 +25,15 @@ def _metres(length: float | None) -> str:
     return "-" if length is None else f"{length:.2f} m"
 
 
+def _plain(value: object) -> str:
+    """As it is typed on the command line."""
+    if isinstance(value, list):
+        return ",".join(map(_plain, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def _fault(node: AnchorStatus | AgentStatus, healthy: str) -> str:
-    details = " ".join(f"{key}={value}" for key, value in node.parameters.items())
+    details = " ".join(f"{key}={_plain(value)}" for key, value in node.parameters.items())
     state = f"{node.fault} {details}".strip() if node.fault else healthy
     return state if node.online else f"offline, {state}"
 
@@ -114,7 +121,7 @@ def following() -> Iterator[Callable[[Status], None]]:
     if not stdout.is_terminal:
         yield _PlainLines().show
         return
-    live = Live(console=stdout, auto_refresh=False)
+    live = Live(console=Console(), auto_refresh=False)  # one that wraps long lines
 
     def show(status: Status) -> None:
         live.start()

@@ -57,6 +57,7 @@ def locate(
     if filter_ is not None:
         options["filter"] = filter_
     request = Request(method=method, options=options, cooperation=not no_cooperation, given=given)
+    stderr.print(f"locating with {method} (a method's first use compiles it, once)")
     with progress("fixes") as update:
         summary = locate_into(
             dataset,
@@ -102,6 +103,11 @@ def _show(summary: dict[str, Any], out: Path) -> None:
         f"{summary['method']}: {summary['fixes']} fixes ({summary['ambiguous']} ambiguous,"
         f" {summary['no_fixes']} no fix), {summary['skipped_readings']} failed readings skipped"
     )
+    if 2 * (summary["ambiguous"] + summary["no_fixes"]) > summary["fixes"]:
+        stdout.print(
+            f"most fixes are not sure: {next(iter(summary['reasons']))}. "
+            "If that surprises you, check --area, --height and --unit"
+        )
     if assumed := [f"{name} {summary['setup'][name]}" for name in summary["assumed"]]:
         stdout.print(f"assumed: {', '.join(assumed)}")
     if summary["scored"]:
@@ -109,4 +115,6 @@ def _show(summary: dict[str, Any], out: Path) -> None:
             f"error over {summary['scored']} fixes: mean {summary['error_mean_m']:.3f} m,"
             f" median {summary['error_median_m']:.3f} m, 95% within {summary['error_p95_m']:.3f} m"
         )
+    else:
+        stdout.print("no errors are scored: that needs a truth.csv which covers the fixes")
     stdout.print(f"wrote {out / 'report.html'}")

@@ -63,6 +63,8 @@ def run(
         + ("in virtual time" if virtual else "starting")
         + " (a method's first use compiles it, once)"
     )
+    if late := sum(order.at >= plan.duration for order in plan.orders):
+        stdout.print(f"note: {late} of its commands come after its end at {plan.duration:g} s")
     with ExitStack() as stack:
         page = None if virtual or no_dashboard else stack.enter_context(_page(plan, dashboard))
         onlooker = stack.enter_context(_onlooker(run_id, live=not virtual, page=page))

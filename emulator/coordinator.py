@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..broker.address import Address
 from ..broker.connection import Connection
-from ..protocol.commands import ChangeLink, Move, Order
+from ..protocol.commands import ChangeLink, Heal, Move, Order
 from ..protocol.errors import InputError, RunError
 from ..protocol.messages import Ack, Control, Orders, Presence, Query, Run
 from ..protocol.packets import ROOT, Body, Outbox, Packet, Subscription
@@ -49,6 +49,7 @@ class _Request:
     order: Order
     number: int  # the nodes have it once they have read this many orders
     unconfirmed: set[str]
+    needless: bool
 
 
 class Coordinator:
@@ -244,13 +245,13 @@ class Coordinator:
             for request in self._requests.values():
                 if name in request.unconfirmed and presence.orders >= request.number:
                     request.unconfirmed.remove(name)
-                    self._note_if_late(name, packet.time - request.order.at)
+                    self._note_if_late(packet.time - request.order.at)
             self._send_orders(name)
             if self._heartbeat and not presence.done:
                 self._send(self._heartbeat.model_copy(update={"orders": len(self._orders)}), name)
 
-    def _note_if_late(self, name: str, lateness: float) -> None:
-        warning = f"a command reached {name} after its time, so a repeat of this run may differ"
+    def _note_if_late(self, lateness: float) -> None:
+        warning = "a command reached a node after its time, so a repeat of this run may differ"
         if lateness > 0 and warning not in self._warnings:
             self._warnings.append(warning)
 
@@ -278,12 +279,14 @@ class Coordinator:
             self._send(self._answers[control.request], client)
         if control.request in self._answers or control.request in self._requests:
             return
-        order = Order(at=round(self.now() + COMMAND_LEAD, 3), command=control.command)
+        at, command = round(self.now() + COMMAND_LEAD, 3), control.command
+        order = Order(at=at, command=command)
         try:
             if size > _MAX_COMMAND_BYTES:
                 raise InputError(f"a command is limited to {_MAX_COMMAND_BYTES // 1024} KiB")
             if self._ended_at is not None or order.at >= self._plan.duration:
                 raise InputError("the run has ended")
+            needless = isinstance(command, Heal) and not self._recorder.faulty(command.node, at)
             self._recorder.add(order)
         except InputError as error:
             self._answer(client, Ack(request=control.request, ok=False, detail=str(error)[:2000]))
@@ -294,7 +297,9 @@ class Coordinator:
         concerned = (
             set(online) if isinstance(order.command, ChangeLink | Move) else {order.command.node}
         )
-        self._requests[control.request] = _Request(client, order, len(self._orders), concerned)
+        self._requests[control.request] = _Request(
+            client, order, len(self._orders), concerned, needless
+        )
         for name in sorted(online, key=lambda name: name not in concerned):
             self._send_orders(name)
 
@@ -304,7 +309,8 @@ class Coordinator:
             waiting = sorted(request.unconfirmed)
             if now >= request.order.at + (_CONFIRMATION if waiting else 0.0):
                 detail = f"{', '.join(waiting[:10])} did not confirm, and will take it up when back"
-                ack = Ack(request=key, ok=True, at=request.order.at, detail=detail * bool(waiting))
+                detail = "it had no fault" if request.needless else detail * bool(waiting)
+                ack = Ack(request=key, ok=True, at=request.order.at, detail=detail)
                 del self._requests[key]
                 self._status = None
                 self._answer(request.client, ack)

@@ -179,6 +179,13 @@ class Recorder:
                     changes[anchor] = TrueFault(kind=kind, parameters=parameters)
         return changes
 
+    def faulty(self, node: str, time: float) -> bool:
+        if node in self._world.anchors:
+            return self._world.conditions[node].at(time).fault is not None
+        commands = [order.command for order in self.orders if order.at <= time]
+        own = [c for c in commands if isinstance(c, Inject | Heal) and c.node == node]
+        return bool(own) and isinstance(own[-1], Inject)
+
     def add(self, order: Order) -> None:
         """Take a live command, for a time still to come. Raises InputError if it is wrong."""
         if len(self.orders) >= MAX_EVENTS:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from .errors import InputError
 from .values import Delay, Id, Probability, Settings, explain
@@ -43,7 +43,14 @@ class Link(ByTraffic):
     pairs: list[Pair] = Field(default_factory=list, max_length=500)
     """Settings for single pairs of nodes, which override those for all links."""
     partition: list[Annotated[list[Id], Field(min_length=1)]] = Field(default_factory=list)
-    """Groups of nodes that hear only each other. The nodes not listed form one more group."""
+    """Groups that hear only each other: `[[T1, A1], [T2]]`. The other nodes form one more."""
+
+    @field_validator("partition", mode="before")
+    @classmethod
+    def _has_groups(cls, groups: object) -> object:
+        if isinstance(groups, list) and any(isinstance(group, str) for group in groups):
+            raise ValueError("is a list of groups, such as [[T1, A1], [T2]]")
+        return groups
 
     @model_validator(mode="after")
     def _is_unambiguous(self) -> Self:

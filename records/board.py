@@ -184,6 +184,11 @@ class Board:
             warnings.append(late)
         if self._left_early:
             warnings.append(f"offline for part of the run: {', '.join(sorted(self._left_early))}")
+        if self.end and (idle := sorted(self._unreported & self.online)):
+            warnings.append(
+                f"no estimate from {', '.join(idle[:10])}: no reply came before the end. "
+                "Check the ranging latency, the loss and ranging.max_range"
+            )
         if self.end and self.end.reason == "cut-short":
             warnings.append("the recording breaks off; the figures cover what was recorded")
         return warnings + (self.end.warnings if self.end else [])

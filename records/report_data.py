@@ -5,7 +5,8 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from heapq import merge
+from itertools import groupby, repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -128,6 +129,7 @@ class RunData:
         self.named = len(start.agents) <= MOST_NAMED
         self.fixes: Sample[tuple[str, Place]] = Sample()
         self.last_fix: dict[str, Place] = {}
+        self._stopped: dict[str, list[float]] = defaultdict(list)  # when each had no fix
         expiry = math.inf if self.snapshot else max(5.0, 10 * start.period)
         groups = start.agents if self.named else [ALL]
         self.errors = held(self._errors(folder), groups, self.end, expiry)
@@ -145,10 +147,19 @@ class RunData:
             if x:
                 self.last_fix[agent] = float(x), float(y)
                 self.fixes.add((agent, self.last_fix[agent]))
+            else:
+                self._stopped[agent].append(time)
             counted = error and (self.named or not self._lies(agent, time))
             yield time, agent, {agent if self.named else ALL: float(error)} if counted else {}
 
     def _beliefs(self, folder: Path) -> Iterator[Opinion]:
+        """An estimate with no fix may have no verdicts, and then ends the agent's earlier ones."""
+        ends: list[Iterable[Opinion]] = [
+            zip(times, repeat(agent), repeat({})) for agent, times in self._stopped.items()
+        ]
+        return merge(*ends, self._verdicts(folder), key=itemgetter(0))
+
+    def _verdicts(self, folder: Path) -> Iterator[Opinion]:
         verdicts = rows(folder, "verdicts.csv", "time", "agent", "anchor", "p_faulty")
         for (moment, agent), group in groupby(verdicts, itemgetter(0, 1)):
             time = float(moment)

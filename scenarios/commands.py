@@ -29,7 +29,7 @@ def commands_of(event: EventSpec) -> list[Command]:
         hint = f"{unknown} is not a setting; " if unknown else ""
         raise InputError(f"{hint}an event has exactly one of inject, heal, link and move")
     if (event.kind is None) != (event.inject is None):
-        raise InputError("inject and kind go together")
+        raise InputError("inject and kind go together: {at: 5s, inject: A1, kind: bias, offset: 8}")
     if event.between and event.link is None:
         raise InputError("between goes with link")
     if event.inject is not None and event.kind:
@@ -94,11 +94,19 @@ class Rules:
 
     def check_link(self, link: Link) -> None:
         self._require(link.nodes(), [*self.anchors, *self.agents], "a node")
+        for pair in link.pairs:
+            ends, agents = " and ".join(pair.between), sum(n in self.agents for n in pair.between)
+            if not agents:
+                raise InputError(f"no messages pass between the anchors {ends}")
+            if pair.ranging if agents == 2 else pair.llr:
+                raise InputError(
+                    f"only {'LLRs pass' if agents == 2 else 'ranging passes'} between {ends}"
+                )
 
-    def check_place(self, place: tuple[float, ...]) -> None:
+    def check_place(self, agent: str, place: tuple[float, ...]) -> None:
         x0, y0, x1, y1 = self.area
         if not (x0 <= place[0] <= x1 and y0 <= place[1] <= y1):
-            raise InputError(f"{list(place)} is outside the area {list(self.area)}")
+            raise InputError(f"{agent} at {list(place)} is outside the area {list(self.area)}")
 
     def _require(self, names: Collection[str], known: Collection[str], what: str) -> None:
         for name in names:
@@ -109,7 +117,7 @@ class Rules:
         self._require([command.node], self.agents, "an agent")
         if self.recorded:
             raise InputError("an agent of a recording cannot be moved")
-        self.check_place(command.position)
+        self.check_place(command.node, command.position)
 
     def _check_lie(self, command: Inject) -> None:
         if command.kind != "lie":

@@ -185,10 +185,10 @@ class Plan:
         for path, agent in self._nodes():
             if isinstance(agent, AgentSpec) and agent.position:
                 with self.blame(*path, "position"):
-                    self.rules.check_place(agent.position)
+                    self.rules.check_place(agent.id, agent.position)
                 for index, waypoint in enumerate(agent.waypoints):
                     with self.blame(*path, "waypoints", index):
-                        self.rules.check_place(waypoint)
+                        self.rules.check_place(agent.id, waypoint)
 
     def _orders(self) -> list[Order]:
         """Faults from the start come first; events at one time keep the file's order."""

@@ -63,5 +63,5 @@ def test_the_table_sets_belief_beside_truth_and_keeps_the_faulty_in_view(virtual
     console.print(status_tables(board.status(), rows=4))
     lines = [" ".join(line.split()) for line in console.export_text().splitlines()]
     assert lines[0].startswith("[red]x at 7.0 s")
-    assert lines[3].startswith("A7 bias offset=6.0 FAULTY 1.000 4 of 4")
+    assert lines[3].startswith("A7 bias offset=6 FAULTY 1.000 4 of 4")
     assert "10 more nodes" in lines[-1]

@@ -1,6 +1,7 @@
 import getpass
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -119,7 +120,7 @@ def test_the_demo_takes_commands_and_garbage_and_ends_whole_on_ctrl_c(
     summary = summary_of(out)
     assert (summary["ended_by"], summary["broker"]) == ("interrupted", broker)
     assert {"malformed", "oversized", "spoofed", "version"} <= summary["dropped"].keys()
-    assert not [warning for warning in summary["warnings"] if "offline" in warning]
+    assert not [w for w in summary["warnings"] if re.search("offline|last report", w)]
     assert (out / "report.html").stat().st_size > 1000
 
     repeated, again = virtual(out / "scenario.yaml")

@@ -112,3 +112,8 @@ def test_a_users_detector_that_fails_is_named(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(RuntimeError, match=r"T2 failed at 0\.04 s: ZeroDivisionError"):
         run("demo", overrides={"agents.T2.detector.method": "broken:Broken"}, virtual=True)
+
+
+def test_a_run_that_measures_nothing_says_so():
+    summary = run("demo", overrides={"link.latency": 10, "duration": 2}, virtual=True)
+    assert summary["warnings"][0].startswith("no estimate from T1, T2, T3, T4")
