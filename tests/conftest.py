@@ -1,6 +1,7 @@
 import csv
 import itertools
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -17,6 +18,9 @@ from anchorwatch.scenarios.plan import load
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
+
+# Started as a background job, the tests and all that they start would ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 
