@@ -120,6 +120,7 @@ class Sequential(Schedule):
 
     Turns are numbered, and the highest number rules, so two turns in a mended network become one.
     If the named agent stays silent, the one after it takes over, and so on round the ring.
+    An agent is named only by a peer that hears it, so one that a lap passes over sends out of turn.
     """
 
     def __init__(self, name: str, belief: Belief, settings: CooperationSettings) -> None:
@@ -129,6 +130,8 @@ class Sequential(Schedule):
         self._overdue = False
         self._revisions: dict[str, int] = {}
         self._last_news = 0  # the last turn in which anyone's LLRs changed
+        self._lap: set[str] = set()  # who has taken a turn since this agent last sent
+        self._passed_over = False
 
     def start(self, now: float) -> Actions:
         super().start(now)
@@ -141,7 +144,10 @@ class Sequential(Schedule):
         if peer and message and message.next and (message.step, peer) > self._turn:
             self._turn, self._holder, self._overdue = (message.step, peer), message.next, False
             self._note(peer, message)
-            return self._await_turn(now)
+            lapped = self._passed_over or peer in self._lap
+            self._passed_over = lapped and self._holder != self._name
+            self._lap.add(peer)
+            return self._act_by(now + REACTION) if self._passed_over else self._await_turn(now)
         if self._holder == self._name and (self._belief.stale or self._belief.has_news()):
             return self._act_by(now + REACTION)
         return []
@@ -166,6 +172,10 @@ class Sequential(Schedule):
         if self._overdue:
             return []
         belief.update()
+        if self._passed_over:
+            self._passed_over, self._lap = False, {self._turn[1]}
+            return [Send(belief.message(self._turn[0])), *self._await_turn(now)]
+        self._lap.clear()
         ring = self._members(now)
         self._holder = ring[(ring.index(self._name) + 1) % len(ring)]
         self._turn = (min(self._turn[0] + 1, 2**62), self._name)

@@ -66,6 +66,16 @@ def test_order_and_duplicates_change_nothing(order, again):
     assert (jumbled.p_faulty, jumbled.position) == (tidy.p_faulty, tidy.position)
 
 
+def test_a_latecomer_that_the_turn_passes_over_speaks_up_without_taking_it():
+    bench = Bench(**{"detector.schedule": "sequential", "detector.timeout": "10s"})
+    turns = [(Outbox("T1"), "T2"), (Outbox("T2"), "T1")] * 2
+    packets = [o.wrap(0.0, Llr(llr={}, step=n + 7, next=to)) for n, (o, to) in enumerate(turns)]
+    bench.hear(*packets[:2])
+    assert not any(isinstance(body, Llr) for body in bench.sent)
+    bench.hear(packets[2])
+    assert (len(bench.last(Llr).llr), bench.last(Llr).next) == (10, None)
+
+
 def test_a_restarted_peer_is_heard_though_it_counts_from_zero_again():
     old, bench = Outbox("T1", incarnation=1), Bench()
     bench.hear(says(old, A3=20.0), says(old, A3=20.0))

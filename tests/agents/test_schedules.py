@@ -102,3 +102,13 @@ def test_a_drop_in_latency_leaves_no_lasting_delay(virtual, rows):
     _, folder = virtual("demo", {"link.latency": "900ms", "events": events, "duration": 6})
     first = next(row for row in rows(folder / "estimates.csv") if row["epoch"] == "28")
     assert float(first["time"]) == pytest.approx(28 * 0.2 + 2 * 0.01 + 0.05)
+
+
+@each_schedule
+def test_an_agent_that_one_peer_cannot_hear_still_sends_its_news(virtual, schedule):
+    link = {"latency": "20ms", "pairs": [{"between": ["T1", "T2"], "loss": 1}]}
+    overrides = {"detector.schedule": schedule, "link": link, "events": [], "duration": 6}
+    _, folder = virtual("demo", overrides)
+    late = [p for p in llr_packets(folder) if p["time"] >= 4]
+    for agent in ("T1", "T2", "T3", "T4"):
+        assert len({p["body"]["revision"] for p in late if p["sender"] == agent}) >= 5, agent
