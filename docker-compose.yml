@@ -44,7 +44,7 @@ services:
     <<: *container
     # It starts as root only to become the owner of this folder, so that the results are yours.
     user: root
-    cap_add: [CHOWN, SETUID, SETGID]
+    cap_add: [CHOWN, SETUID, SETGID, KILL] # KILL lets init pass a stop on to that owner
     entrypoint: [as-owner]
     command: ["anchorwatch", "node", "recorder", "demo", "--duration=forever"]
     volumes:
