@@ -1,5 +1,6 @@
 """How the numerical kernels are compiled, and cached on disk."""
 
+import contextlib
 import hashlib
 import inspect
 from collections.abc import Callable
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +24,20 @@ def _stamp(folder: Path) -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing the whole compiler, as numba's own cache does.
+
+    That is a quarter of an agent's start-up. Kernels of plain arithmetic need only the runtime.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # another numba may differ inside
+            return super().load_overload(sig, target_context)
+
+
 def entry(function: Function, **options: Any) -> Function:
     """A function that Python calls. It is cached on disk with everything that it calls.
 
@@ -28,10 +45,11 @@ def entry(function: Function, **options: Any) -> Function:
     update to a sibling. So the cache is named after the whole folder's sources.
     """
     function.__qualname__ += f"_{_stamp(Path(inspect.getfile(function)).parent)}"
-    try:
-        return cast(Function, _njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return cast(Function, _njit(**_OPTIONS, **options)(function))
+    kernel = _njit(**_OPTIONS, **options)(function)
+    # It fails if neither the install folder nor the user's cache folder is writable.
+    with contextlib.suppress(RuntimeError):
+        kernel._cache = _QuickCache(function)
+    return cast(Function, kernel)
 
 
 def inner(function: Function, **options: Any) -> Function:
