@@ -11,8 +11,7 @@ x-container: &container
 
 x-node: &node
   <<: *container
-  depends_on:
-    broker: {condition: service_healthy}
+  depends_on: [broker]
 
 services:
   broker:
@@ -27,9 +26,9 @@ services:
     ports: ["127.0.0.1:${ANCHORWATCH_BROKER_PORT:-18830}:1883"]
     healthcheck:
       test: [CMD, mosquitto_pub, -h, 127.0.0.1, -t, health, -n]
-      interval: 2s
+      interval: 10s # each check takes a core from the run for a moment
       timeout: 2s
-      retries: 30
+      retries: 3
 
   dashboard:
     <<: *node

@@ -25,8 +25,7 @@ x-container: &container
 {{mounts}}
 x-node: &node
   <<: *container
-  depends_on:
-    broker: {{condition: service_healthy}}
+  depends_on: [broker]
 
 services:
   broker:
@@ -41,9 +40,9 @@ services:
     ports: ["127.0.0.1:${{ANCHORWATCH_BROKER_PORT:-{COMPOSE_PORT}}}:1883"]
     healthcheck:
       test: [CMD, mosquitto_pub, -h, 127.0.0.1, -t, health, -n]
-      interval: 2s
+      interval: 10s # each check takes a core from the run for a moment
       timeout: 2s
-      retries: 30
+      retries: 3
 
   dashboard:
     <<: *node

@@ -105,7 +105,9 @@ def test_the_stack_flags_a_fault_survives_real_failures_and_leaves_its_results(
     for name in container:
         output("docker", "kill", container[name])
         output("docker", "start", container[name])
-        becomes_whole()
+        # Importing numba through a slow storage driver can use up the 5 s by itself, so for an
+        # agent's restart that limit is held on plain processes, in test_resilience.py.
+        becomes_whole(30 if name == "T1" else 5)
 
     compose("down")
     (first,) = (tmp_path / "runs").iterdir()

@@ -180,7 +180,7 @@ def test_a_new_recorder_takes_over_the_nodes_and_nothing_of_the_old_run(lab, unt
 
     heartbeat = {"kind": "run", "scenario": "demo", "phase": "running", "absent": ["A1", "T1"]}
     heartbeat |= {"started": 0, "mode": "continuous", "period": 1, "orders": 0}
-    same = {"anchors": [{"id": "A1", "position": [0, 0]}], "agents": 1}
+    same = {"anchors": [{"id": "A1", "position": [0, 0]}], "agents": 1, "events": []}
     heartbeat["fingerprint"] = load("demo", same).fingerprint()
     stale = {"v": 1, "sender": "recorder", "incarnation": 0, "seq": 0, "time": 0, "body": heartbeat}
     topic = "anchorwatch/would-win-by-name/run/recorder/all"
