@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Every node is a process, and each would else compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint
+.PHONY: run test test-examples test-crashes lint
 
 run: .venv/.ready
 	$(BIN)/anchorwatch run $(ARGS)
@@ -11,8 +13,10 @@ test: .venv/.ready-dev
 	$(BIN)/pytest -m "not slow and not live" -n auto --maxprocesses 4 --dist worksteal
 	$(BIN)/pytest -m "not slow and live"
 
-test-slow: .venv/.ready-dev
+test-examples: .venv/.ready-dev
 	$(BIN)/pytest -m "slow and not live" -n auto --maxprocesses 4 --dist worksteal
+
+test-crashes: .venv/.ready-dev
 	$(BIN)/pytest -m "slow and live"
 
 lint: .venv/.ready-dev

@@ -42,7 +42,7 @@ def test_a_wheel_and_a_git_url_each_give_a_working_command(tmp_path):
         assert json.loads((tmp_path / out / "summary.json").read_text())["error_median_m"] < 1
 
     output(sys.executable, "-m", "venv", tools.parent)
-    output(tools / "pip", "install", "-c", ROOT / "constraints.txt", wheel)
+    output(tools / "pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", wheel)
     run("from-wheel")
     output(tools / "pip", "install", "--force-reinstall", "--no-deps", f"git+{source.as_uri()}")
     run("from-git")
