@@ -14,8 +14,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from anchorwatch.emulator.launcher import Onlooker
 from anchorwatch.emulator.runs import play
 from anchorwatch.protocol.status import Status
@@ -47,7 +45,9 @@ def live(overrides: Mapping[str, Any], watch: Callable[[float], None] | None = N
     return summary | {"ready_s": ready[0]}
 
 
-def family() -> list[psutil.Process]:
+def family() -> list[Any]:
+    import psutil  # here, since every node's process repeats this file's imports
+
     return [psutil.Process(), *psutil.Process().children(recursive=True)]
 
 
@@ -81,13 +81,14 @@ def hundred() -> None:
     sizes: list[int] = []
 
     def weigh(now: float) -> None:
-        if now > 29 and not sizes:  # once, at the end: reading every page table stalls the machine
+        if now > 29 and not sizes:
             sizes.extend(process.memory_full_info().pss for process in family())
 
-    summary = live(HUNDRED, weigh)
+    summary = live(HUNDRED)
     print(f"  ready in {summary['ready_s']:.1f} s")
-    print(f"  {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS")
     show_lateness(summary)
+    live(HUNDRED, weigh)  # a run of its own: reading every page table stalls the machine
+    print(f"  {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS")
 
 
 def memory() -> None:
@@ -100,7 +101,7 @@ def memory() -> None:
                 readings[mark] = {p.pid: p.memory_full_info() for p in family()}
 
     live({"duration": "10min"}, weigh)
-    for kind in ("rss", "pss"):
+    for kind in ("rss", "uss"):
         early, late = ({p: getattr(m, kind) for p, m in readings[t].items()} for t in (60, 598))
         growth = max(late[pid] / size for pid, size in early.items()) - 1
         print(f"  the largest growth in {kind.upper()} after the first minute: {growth:.1%}")

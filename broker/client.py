@@ -1,10 +1,11 @@
 """aiomqtt's client, with a short path for each message. Only this module touches its paho client.
 
-aiomqtt queues every arrival without bound, and awaits every publish. With a hundred processes on
-two cores, that bookkeeping alone makes messages late.
+aiomqtt queues every arrival without bound and awaits every publish, and paho reads each message
+in three or more system calls. With a hundred processes on two cores, that alone makes them late.
 """
 
 import asyncio
+import io
 import logging
 import socket
 import sys
@@ -14,12 +15,14 @@ from typing import Any, TypeVar
 import aiomqtt
 
 from .address import Address
+from .frames import Framer
 
 T = TypeVar("T")
 
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures surface as exceptions instead
 _KEEPALIVE = 5  # seconds
 _CONNECT_TIMEOUT = 2.0
+_READ_SIZE = 16_384  # a whole TLS record, so that no decoded bytes are left waiting unseen
 _MOST_UNACKNOWLEDGED = 5_000
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # or small packets stall for 40 ms
 if hasattr(socket, "TCP_USER_TIMEOUT"):  # notice a cut cable within 2.5 s
@@ -67,11 +70,52 @@ class Client(aiomqtt.Client):
         paho.on_publish = None
         paho.disable_logger()
         self._last_sent: Any = None
+        self._deliver, self._framer = on_message, Framer()
+        self._receive = paho._sock_recv
+        self._for_paho: io.BytesIO | None = None  # None: the connection has ended
+        self._paho_reads_at = 0.0
 
     async def __aenter__(self) -> "Client":
         await super().__aenter__()
-        self._client.on_socket_register_write = self._write_soon
+        paho = self._client
+        paho.on_socket_register_write = self._write_soon
+        if open_socket := paho.socket():
+            paho._sock_recv = self._hand_over
+            self._loop.add_reader(open_socket.fileno(), self._read)
         return self
+
+    def _read(self) -> None:
+        """Plain messages go straight on. Paho gets the rest, and enough to see the link alive."""
+        try:
+            data = self._receive(_READ_SIZE)
+            frames = self._framer.feed(data)
+        except BlockingIOError:
+            return
+        except (OSError, ValueError):
+            data, frames = b"", []
+        if not data:
+            self._let_paho_read(None)
+        for frame in frames:
+            if self._loop.time() < self._paho_reads_at and (message := frame.plain_message()):
+                self._deliver(message)
+            else:
+                self._let_paho_read(io.BytesIO(frame.header + frame.body))
+
+    def _let_paho_read(self, frame: io.BytesIO | None) -> None:
+        self._for_paho, self._paho_reads_at = frame, self._loop.time() + _KEEPALIVE / 2
+        try:
+            self._client.loop_read()
+        except Exception as error:  # as aiomqtt's own reader does
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
+
+    def _hand_over(self, bufsize: int) -> bytes:
+        """Paho's socket, as it sees it."""
+        if self._for_paho is None:
+            return b""
+        if data := self._for_paho.read(bufsize):
+            return data
+        raise BlockingIOError
 
     def _write_soon(self, *_: object) -> None:
         self._loop.call_soon(self._write)

@@ -19,6 +19,7 @@ from .logs import configure_logs
 METHODS_VARIABLE = "_ANCHORWATCH_PRELOAD"
 Job = Callable[[], Awaitable[object]]  # must pickle
 _GRACE = 2.0  # seconds between being asked to end and being made to
+_IMPORTED_ON_USE = ("uvloop", "encodings.idna", "concurrent.futures.thread")  # by every node
 
 
 @contextlib.contextmanager
@@ -48,7 +49,7 @@ def _context(methods: Collection[str]) -> Any:
     context = multiprocessing.get_context("forkserver")
     # Each child runs the main module's imports again, so the server loads all that we have.
     ours = [name for name in sys.modules if name.startswith("anchorwatch.") and "__" not in name]
-    context.set_forkserver_preload([*ours, f"{__package__}.preload"])
+    context.set_forkserver_preload([*ours, *_IMPORTED_ON_USE, f"{__package__}.preload"])
     os.environ[METHODS_VARIABLE] = " ".join(methods)
     with interrupts_deferred():
         forkserver.ensure_running()
