@@ -3,14 +3,13 @@
     python benchmarks/locate.py [METHOD]...
 
 Three agents move among ten anchors and range ten times a second. Times are CPU time of the whole
-command in a new process: imports, reading, fixes, tables and report. `1ms` is a cooperative
-detector that computes for 1 ms per solve, and `free` is the same with no computing.
+command in a new process: imports, reading, fixes, tables and report. `free` is a cooperative
+detector that computes nothing.
 """
 
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,7 +20,7 @@ from anchorwatch.detection import Detector, Fix, Observation
 from anchorwatch.detection.base import Llrs
 
 LENGTHS = (2_500, 10_000)  # fixes
-STAND_INS = {"free": "locate:Free", "1ms": "locate:OneMillisecond"}
+STAND_INS = {"free": "locate:Free"}
 
 
 class Free(Detector):
@@ -41,14 +40,6 @@ class Free(Detector):
             p_faulty=beliefs,
             p_blocked=beliefs,
         )
-
-
-class OneMillisecond(Free):
-    def solve(self, peers: Mapping[str, Llrs]) -> Fix:
-        end = time.process_time() + 1e-3
-        while time.process_time() < end:
-            pass
-        return super().solve(peers)
 
 
 def write_log(folder: Path, fixes: int) -> None:
@@ -97,7 +88,7 @@ def main() -> None:
         folders = {fixes: Path(scratch, str(fixes)) for fixes in (300, *LENGTHS)}
         for fixes, folder in folders.items():
             write_log(folder, fixes)
-        for method in sys.argv[1:] or ("free", "1ms", "robust"):
+        for method in sys.argv[1:] or ("free", "robust"):
             cpu_seconds(folders[300], method)  # compiles the kernels
             spent = {fixes: cpu_seconds(folder, method) for fixes, folder in folders.items()}
             few, many = (1e3 * (spent[n] - spent[300]) / (n - 300) for n in LENGTHS)
