@@ -21,6 +21,8 @@ from ..records.events import EndReason
 from ..scenarios.cast import Cast
 from .recorder import Recorder
 
+_BATCH = 200  # packets; recording them together keeps the processor's caches warm
+
 
 class _Seat(NamedTuple):
     node: Node
@@ -37,6 +39,7 @@ class VirtualNetwork:
         self.now = 0.0
         self._queue: list[tuple[float, int, int, _Seat, Packet | str]] = []
         self._tickets = count()
+        self._unrecorded: list[tuple[float, Packet]] = []
         self._news = False  # whether an estimate has come since the last look for quiet
         self._seats: dict[str, _Seat] = {}
         self._listeners: dict[tuple[str, str, str], list[_Seat]] = defaultdict(list)
@@ -81,8 +84,10 @@ class VirtualNetwork:
             reason = self._play(interrupted)
             for seat in self._seats.values():
                 self._send(seat, seat.inlet.presence(seat.node.dropped(), lateness={}), EVERYONE)
+            self._record()
             return recorder.finish(self.now, reason)
         finally:
+            self._record()  # what led up to a node's failure
             recorder.abandon()
 
     def _play(self, interrupted: Callable[[], bool]) -> EndReason:
@@ -90,6 +95,8 @@ class VirtualNetwork:
         while True:
             due = queue[0][0] if queue else math.inf
             if due > self.now:
+                if self._news or len(self._unrecorded) >= _BATCH:
+                    self._record()
                 if self._news and recorder.next_order() > duration:
                     self._news = False
                     if recorder.board.quiet():
@@ -112,6 +119,11 @@ class VirtualNetwork:
             if actions:
                 self._do(seat, actions)
 
+    def _record(self) -> None:
+        batch, self._unrecorded = self._unrecorded, []
+        for sent, packet in batch:
+            self._recorder.take(sent, packet)
+
     def _do(self, seat: _Seat, actions: Actions) -> None:
         for action in actions:
             if isinstance(action, SetTimer):
@@ -123,7 +135,7 @@ class VirtualNetwork:
 
     def _send(self, seat: _Seat, body: Body, to: str) -> None:
         packet, kind, sender = seat.outbox.wrap(self.now, body, to), body.kind, seat.node.id
-        self._recorder.take(self.now, packet)
+        self._unrecorded.append((self.now, packet))
         self._news |= self._plan.snapshot and isinstance(body, Estimate)
         if kind not in TRAFFIC:
             return

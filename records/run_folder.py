@@ -32,7 +32,7 @@ def write_survey(folder: Path, survey: SurveySamples) -> None:
 
 class EventLog:
     def __init__(self, folder: Path) -> None:
-        self._file = (folder / EVENTS).open("xb")
+        self._file = (folder / EVENTS).open("xb", buffering=1 << 17)
         hold(self._file)
         self.flush, self.close = self._file.flush, self._file.close
 
