@@ -10,6 +10,7 @@ import secrets
 import shutil
 import subprocess
 import urllib.request
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -102,12 +103,21 @@ def test_the_stack_flags_a_fault_survives_real_failures_and_leaves_its_results(
     output("docker", "unpause", container["T1"])
     becomes_whole()
 
-    for name in container:
+    def is_online(name, expected):
+        return run.holds(lambda s: {n.id: n.online for n in s.anchors + s.agents}[name] == expected)
+
+    # Python's imports through a slow storage driver can take 5 s by themselves, so here the limit
+    # counts from a node's first word. test_resilience.py counts it from the start of the process.
+    for name in ("T1", "A3"):
         output("docker", "kill", container[name])
+        until(partial(is_online, name, False))
         output("docker", "start", container[name])
-        # Importing numba through a slow storage driver can use up the 5 s by itself, so for an
-        # agent's restart that limit is held on plain processes, in test_resilience.py.
-        becomes_whole(30 if name == "T1" else 5)
+        until(partial(is_online, name, True), 30)
+        becomes_whole()
+
+    output("docker", "kill", container["broker"])
+    output("docker", "start", container["broker"])
+    becomes_whole()
 
     compose("down")
     (first,) = (tmp_path / "runs").iterdir()
