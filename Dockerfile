@@ -13,7 +13,8 @@ ENV PATH=/opt/venv/bin:$PATH PYTHONUNBUFFERED=1
 # The dependencies come before the source, so that a change of code does not fetch them again.
 COPY pyproject.toml constraints.txt /src/
 RUN python -c 'import tomllib; print(*tomllib.load(open("/src/pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > /src/needs.txt \
-    && pip install --no-cache-dir -c /src/constraints.txt -r /src/needs.txt
+    && pip install --no-cache-dir --no-compile -c /src/constraints.txt -r /src/needs.txt \
+    && python -m compileall -q -j 0 -x /tests/ /opt/venv/lib
 
 # Compiling here spares every container the wait. Any user may then use the caches.
 ENV HOME=/tmp NUMBA_CACHE_DIR=/var/cache/anchorwatch MPLCONFIGDIR=/var/cache/anchorwatch

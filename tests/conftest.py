@@ -25,6 +25,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that need extra time go first, so that no worker ends up running one alone."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.fixture(scope="session")
 def need():
     """`need(found, what)` skips a test for want of a tool; in CI that is a failure."""
