@@ -39,7 +39,7 @@ class VirtualNetwork:
         self.now = 0.0
         self._queue: list[tuple[float, int, int, _Seat, Packet | str]] = []
         self._tickets = count()
-        self._unrecorded: list[tuple[float, Packet]] = []
+        self._unrecorded: list[Packet] = []
         self._news = False  # whether an estimate has come since the last look for quiet
         self._seats: dict[str, _Seat] = {}
         self._listeners: dict[tuple[str, str, str], list[_Seat]] = defaultdict(list)
@@ -121,8 +121,8 @@ class VirtualNetwork:
 
     def _record(self) -> None:
         batch, self._unrecorded = self._unrecorded, []
-        for sent, packet in batch:
-            self._recorder.take(sent, packet)
+        for packet in batch:
+            self._recorder.take(packet.time, packet)
 
     def _do(self, seat: _Seat, actions: Actions) -> None:
         for action in actions:
@@ -135,7 +135,7 @@ class VirtualNetwork:
 
     def _send(self, seat: _Seat, body: Body, to: str) -> None:
         packet, kind, sender = seat.outbox.wrap(self.now, body, to), body.kind, seat.node.id
-        self._unrecorded.append((self.now, packet))
+        self._unrecorded.append(packet)
         self._news |= self._plan.snapshot and isinstance(body, Estimate)
         if kind not in TRAFFIC:
             return
