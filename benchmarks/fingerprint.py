@@ -22,7 +22,7 @@ from anchorwatch.detection.fingerprint.filters import Filter
 from anchorwatch.detection.fingerprint.points import Fingerprints
 from anchorwatch.records.dataset import Dataset, Epoch
 from anchorwatch.records.readers import read_dataset
-from anchorwatch.studies.locate_driver import Locator, Request
+from anchorwatch.studies.locating.driver import Locator, Request
 
 METHODS: dict[str, dict[str, Any]] = {
     **{name: {"filter": name} for name in ("none", "combined", "3sigma", "hampel", "kde")},

@@ -22,7 +22,7 @@ from anchorwatch.detection import Fix
 from anchorwatch.records.dataset import Dataset
 from anchorwatch.records.readers import read_dataset
 from anchorwatch.studies import locate
-from anchorwatch.studies.locate_driver import Locator, Request
+from anchorwatch.studies.locating.driver import Locator, Request
 
 RIVALS = {"ls": "ls", "soft_l1": "robust_worlds:SoftL1", "factor-graph": "factor-graph"}
 SPARSE = slice(None, None, 10)

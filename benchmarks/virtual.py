@@ -16,7 +16,7 @@ from typing import Any
 from anchorwatch.emulator.recorder import Recorder
 from anchorwatch.emulator.virtual import VirtualNetwork
 from anchorwatch.emulator.warm_up import warm_up
-from anchorwatch.records.report import write_report
+from anchorwatch.records.reports.run import write_report
 from anchorwatch.scenarios.cast import Cast
 from anchorwatch.scenarios.plan import load
 

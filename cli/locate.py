@@ -44,8 +44,8 @@ def locate(
 
     Lengths are metres. Settings that are left out are chosen from the data.
     """
-    from ..studies.locate_driver import Request
-    from ..studies.locate_folder import locate_into
+    from ..studies.locating.driver import Request
+    from ..studies.locating.folder import locate_into
 
     given: dict[str, Any] = {"sigma": sigma, "max_range": max_range, "fault_prior": fault_prior}
     if area is not None:

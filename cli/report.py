@@ -13,12 +13,12 @@ def report(
 ) -> None:
     """Write a run's or a sweep's report.html again, also after it was killed."""
     if (folder / "sweep.json").is_file():
-        from ..studies.sweep_report import rebuild_report as rebuild_sweep_report
+        from ..studies.sweeps.report import rebuild_report as rebuild_sweep_report
         from .sweep import print_overview
 
         print_overview(rebuild_sweep_report(folder))
     else:
-        from ..records.report import rebuild_report
+        from ..records.reports.run import rebuild_report
 
         for warning in rebuild_report(folder):
             stdout.print(f"warning: {warning}")

@@ -22,7 +22,7 @@ def reproduce(
     force: Force = False,
 ) -> None:
     """Repeat a paper's experiment, and write results.csv, its figures and a report."""
-    from ..studies.reproduce import reproduce as run_study
+    from ..studies.papers.reproduce import reproduce as run_study
 
     with progress("trials") as update:
         run_study(study, out, trials=trials, seed=seed, force=force, progress=update)

@@ -31,7 +31,7 @@ def survey(
     force: Force = False,
 ) -> None:
     """Build a radio map from a signal-strength survey, and list the points to measure again."""
-    from ..studies.survey import FADING, THRESHOLD, survey_into
+    from ..studies.surveys.survey import FADING, THRESHOLD, survey_into
 
     with progress("anchors") as show:
         summary = survey_into(

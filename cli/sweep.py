@@ -10,7 +10,7 @@ from .common import Force, Out, progress, stderr, stdout
 from .scenario_options import Duration, Scenario, Settings, read_scenario
 
 if TYPE_CHECKING:
-    from ..studies.sweep_report import Overview
+    from ..studies.sweeps.report import Overview
 
 _MOST_ROWS = 60
 
@@ -45,7 +45,7 @@ def sweep(
     After an interruption, the same command resumes the sweep; a larger --trials extends it.
     """
     from ..emulator.logs import configure_logs
-    from ..studies.sweep import Sweep
+    from ..studies.sweeps.runner import Sweep
 
     configure_logs()
     if broker is not None and not live:

@@ -78,7 +78,7 @@ def record(
 
 def _report(folder: Path | None) -> None:
     if folder:
-        from ..records.report import write_report
+        from ..records.reports.run import write_report
 
         write_report(folder)
 

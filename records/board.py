@@ -11,11 +11,11 @@ from ..protocol.messages import CLOCK_TOLERANCE, Estimate, Llr, Poll, Presence, 
 from ..protocol.packets import Packet
 from ..protocol.status import AgentStatus, AnchorStatus, Status
 from ..protocol.timeline import Timeline
-from .convergence import Convergence
-from .errors import ErrorStats
 from .events import Applied, Ended, Event, Received, Started, TrueFault
-from .traffic import Traffic, lateness_warning
-from .verdicts import FLAGGED, Confusion, FaultWatch, Holdings
+from .scoring.convergence import Convergence
+from .scoring.errors import ErrorStats
+from .scoring.traffic import Traffic, lateness_warning
+from .scoring.verdicts import FLAGGED, Confusion, FaultWatch, Holdings
 
 Point = tuple[float, float, float]
 OFFLINE_AFTER = 3.5  # seconds without a word, in a live run

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...anchors.signal import SignalField, SignalModel
 from ...detection import Observation, Setup, Survey, make_detector
-from ...records.page import Page
+from ...records.reports.page import Page
 from .plots import add_table, curves
 from .study import Point, Results, Study, Trial, one_by_one
 

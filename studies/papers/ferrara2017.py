@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...detection import Setup
 from ...detection.base import Floats
-from ...records.page import COLOURS, Page, new_figure
+from ...records.reports.page import COLOURS, Page, new_figure
 from .networks import FAULT_PROBABILITIES, Fixes, Network, alone, random_network, score_all
 from .plots import add_curves
 from .study import Point, Results, Sample, Study, Trial

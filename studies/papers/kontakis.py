@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...detection import Setup
-from ...records.page import Page, new_figure
+from ...records.reports.page import Page, new_figure
 from .networks import Network, alone, distances, scatter, score_all
 from .plots import add_table, draw_curves
 from .study import Point, Results, Study, Trial

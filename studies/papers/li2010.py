@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...detection import Setup
-from ...records.page import Page
+from ...records.reports.page import Page
 from .networks import (
     FAULT_PROBABILITIES,
     alone,

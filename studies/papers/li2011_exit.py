@@ -16,7 +16,7 @@ from scipy.special import entr, expit, logit
 
 from ...detection import make_detector
 from ...detection.base import Floats
-from ...records.page import COLOURS, Page, new_figure
+from ...records.reports.page import COLOURS, Page, new_figure
 from .li2011 import ANCHORS, SETUP
 from .networks import random_network, scatter, score
 from .plots import add_table, draw_curves

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from ...records.page import Page, line_style, new_figure
+from ...records.reports.page import Page, line_style, new_figure
 from .study import Results, Row
 
 _Y_LABELS = {

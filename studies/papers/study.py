@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...detection.base import Floats
-from ...records.page import Page
+from ...records.reports.page import Page
 
 Point = Mapping[str, Any]  # "x", and any further column that tells the points apart
 Outcome = Mapping[str, Sequence[float]]

@@ -8,7 +8,7 @@ import pytest
 
 from anchorwatch.detection import Observation, Setup, make_detector
 from anchorwatch.records.readers import read_dataset
-from anchorwatch.studies.locate_driver import Locator, Request
+from anchorwatch.studies.locating.driver import Locator, Request
 
 SETUP = Setup(area=(0, 0, 50, 50), max_range=200, sigma=0.5)
 ANCHORS = np.array(

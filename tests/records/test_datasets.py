@@ -5,8 +5,8 @@ import pytest
 
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.dataset import Track
-from anchorwatch.records.errors import ErrorStats
 from anchorwatch.records.readers import read_dataset, read_survey
+from anchorwatch.records.scoring.errors import ErrorStats
 
 ANCHORS = "anchor,x,y\nA,0,0\nB,8,0\nC,0,6\nD,8,6\n"
 METRES = "time,A,B,C,D\n0,5,5,5,5\n"

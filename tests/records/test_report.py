@@ -9,10 +9,10 @@ from anchorwatch.emulator.launcher import Onlooker
 from anchorwatch.emulator.runs import play, run
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.events import read_events
-from anchorwatch.records.report import rebuild_report
-from anchorwatch.records.report_data import MOST_DOTS, STEPS, RunData, Sample, held
-from anchorwatch.records.report_messages import sequence_plot
-from anchorwatch.records.report_plots import belief_plot, error_plot, map_plot
+from anchorwatch.records.reports.messages import sequence_plot
+from anchorwatch.records.reports.plots import belief_plot, error_plot, map_plot
+from anchorwatch.records.reports.run import rebuild_report
+from anchorwatch.records.reports.run_data import MOST_DOTS, STEPS, RunData, Sample, held
 from anchorwatch.scenarios.plan import load
 
 FAULT = [{"at": 1, "inject": "A2", "kind": "bias", "offset": 9}, {"at": 2, "heal": "A2"}]
@@ -34,7 +34,7 @@ def folder(finished, tmp_path):
 @pytest.fixture
 def recorded(tmp_path, monkeypatch):
     """The plots' data for a scenario, without the time that drawing them takes."""
-    monkeypatch.setattr("anchorwatch.records.report.write_report", lambda folder: None)
+    monkeypatch.setattr("anchorwatch.records.reports.run.write_report", lambda folder: None)
 
     def record(scenario, overrides):
         run(scenario, virtual=True, out=tmp_path / "out", overrides=overrides)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from anchorwatch.studies.reproduce import load_study
+from anchorwatch.studies.papers.reproduce import load_study
 
 
 def test_the_combined_filter_pays_off_among_spikes_and_the_study_says_it_is_simulated():

@@ -7,10 +7,10 @@ import pytest
 
 from anchorwatch.detection import Fix
 from anchorwatch.protocol.errors import InputError
-from anchorwatch.records.page import Page
+from anchorwatch.records.reports.page import Page
 from anchorwatch.studies.papers import li2011, li2011_exit, networks
+from anchorwatch.studies.papers.reproduce import load_study, reproduce
 from anchorwatch.studies.papers.study import summarise
-from anchorwatch.studies.reproduce import load_study, reproduce
 
 
 @pytest.fixture

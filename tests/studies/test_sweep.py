@@ -11,13 +11,13 @@ import pytest
 from anchorwatch.emulator.runs import run
 from anchorwatch.protocol.errors import InputError, RunError
 from anchorwatch.scenarios.document import Document, bundled
-from anchorwatch.studies import sweep as sweep_module
-from anchorwatch.studies.sweep import Sweep
-from anchorwatch.studies.sweep_folder import TrialTable, locked
-from anchorwatch.studies.sweep_grid import Grid
-from anchorwatch.studies.sweep_plots import Measure, Plots
-from anchorwatch.studies.sweep_points import summarise
-from anchorwatch.studies.sweep_report import rebuild_report
+from anchorwatch.studies.sweeps import runner as sweep_module
+from anchorwatch.studies.sweeps.folder import TrialTable, locked
+from anchorwatch.studies.sweeps.grid import Grid
+from anchorwatch.studies.sweeps.plots import Measure, Plots
+from anchorwatch.studies.sweeps.points import summarise
+from anchorwatch.studies.sweeps.report import rebuild_report
+from anchorwatch.studies.sweeps.runner import Sweep
 
 VARY = ["link.llr.latency=20ms,100ms"]
 
@@ -25,7 +25,7 @@ VARY = ["link.llr.latency=20ms,100ms"]
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing takes longer than these sweeps; the command's own test covers it."""
-    monkeypatch.setattr("anchorwatch.studies.sweep_report._SECTIONS", ())
+    monkeypatch.setattr("anchorwatch.studies.sweeps.report._SECTIONS", ())
 
 
 @pytest.fixture
@@ -235,7 +235,7 @@ def test_a_scheduler_needs_the_extra(tmp_path, monkeypatch):
 
 
 def test_a_failed_trial_is_named_and_the_others_are_kept(tmp_path, monkeypatch):
-    from anchorwatch.studies import sweep_trial
+    from anchorwatch.studies.sweeps import trial as sweep_trial
 
     def play(plan, broker, real=sweep_trial.play):
         if plan.scenario.seed == 2:

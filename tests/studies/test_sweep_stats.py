@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from anchorwatch.studies.sweep_stats import Interval, mean, quantile, share
+from anchorwatch.studies.sweeps.stats import Interval, mean, quantile, share
 
 NEVER = math.inf
 

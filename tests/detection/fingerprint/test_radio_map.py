@@ -13,7 +13,7 @@ from anchorwatch.detection.fingerprint.radio_map import shared_map
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.dataset import SurveySamples
 from anchorwatch.records.run_folder import write_survey
-from anchorwatch.studies.survey import survey_into
+from anchorwatch.studies.surveys.survey import survey_into
 
 
 def spoiled(survey, link=("R25", "A2"), by=-20):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..protocol.errors import InputError
-from ..records.page import Page
-from .sweep_folder import POINTS, Manifest, TrialTable, locked, read_manifest
-from .sweep_grid import Grid
-from .sweep_plots import MOST_LINES, MOST_PANELS, Measure, Plots
-from .sweep_points import PointResult, summarise, write_points
-from .sweep_stats import Interval
+from ...protocol.errors import InputError
+from ...records.reports.page import Page
+from .folder import POINTS, Manifest, TrialTable, locked, read_manifest
+from .grid import Grid
+from .plots import MOST_LINES, MOST_PANELS, Measure, Plots
+from .points import PointResult, summarise, write_points
+from .stats import Interval
 
 _MOST_WARNINGS = 10
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..protocol.values import seconds
-from ..records.page import label, line_style, new_figure
-from .sweep_grid import Grid
-from .sweep_points import PointResult
+from ...protocol.values import seconds
+from ...records.reports.page import label, line_style, new_figure
+from .grid import Grid
+from .points import PointResult
 
 MOST_LINES, MOST_PANELS = 10, 6
 _MOST_TICKS = 20

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..protocol.errors import InputError
-from .events import Started, read_events, refuse_if_recording
-from .output import FORMAT_VERSION
+from ...protocol.errors import InputError
+from ..events import Started, read_events, refuse_if_recording
+from ..output import FORMAT_VERSION
+from ..run_folder import rebuild
+from .messages import latency_plot, sequence_plot
 from .page import Page
-from .report_data import RunData
-from .report_messages import latency_plot, sequence_plot
-from .report_plots import belief_plot, error_plot, map_plot
-from .run_folder import rebuild
+from .plots import belief_plot, error_plot, map_plot
+from .run_data import RunData
 
 _MOST_ROWS = 50
 _MEND = "remove summary.json, and `anchorwatch report` rebuilds the tables from events.jsonl"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..detection import Survey
-from ..detection.base import Floats
-from ..protocol.errors import InputError
-from ..records.dataset import Dataset, Epoch, SurveySamples
-from .locate_driver import DEFAULT_METHOD, Locator, Request
-from .locate_score import Score
+from ...detection import Survey
+from ...detection.base import Floats
+from ...protocol.errors import InputError
+from ...records.dataset import Dataset, Epoch, SurveySamples
+from .driver import DEFAULT_METHOD, Locator, Request
+from .score import Score
 
 
 @dataclass(frozen=True, eq=False)

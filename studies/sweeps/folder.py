@@ -14,10 +14,10 @@ from typing import Any
 
 from pydantic import BaseModel, Field, JsonValue, ValidationError
 
-from ..protocol.errors import InputError
-from ..records.events import hold
-from ..records.output import FORMAT_VERSION, text_cell, write_whole
-from .sweep_grid import Grid, Point
+from ...protocol.errors import InputError
+from ...records.events import hold
+from ...records.output import FORMAT_VERSION, text_cell, write_whole
+from .grid import Grid, Point
 
 MANIFEST, TRIALS, POINTS = "sweep.json", "trials.csv", "points.csv"
 FIGURES = ("convergence", "detection", "error", "cost")

@@ -9,18 +9,18 @@ from typing import Any, get_args
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..detection import Survey
-from ..detection.fingerprint.filters import FADING, Filter, FilterName
-from ..detection.fingerprint.points import Fingerprints
-from ..detection.fingerprint.quality import THRESHOLD, Link, Suspect, suspects, update
-from ..detection.fingerprint.radio_map import RadioMap
-from ..detection.guess import guess_setup
-from ..protocol.errors import InputError, suggest
-from ..records.dataset import SurveySamples
-from ..records.output import Table, claim_folder, text_cell, write_summary
-from ..records.page import COLOURS, Page, label, new_figure
-from ..records.readers.folder import is_run_folder, read_survey
-from ..records.run_folder import write_survey
+from ...detection import Survey
+from ...detection.fingerprint.filters import FADING, Filter, FilterName
+from ...detection.fingerprint.points import Fingerprints
+from ...detection.fingerprint.quality import THRESHOLD, Link, Suspect, suspects, update
+from ...detection.fingerprint.radio_map import RadioMap
+from ...detection.guess import guess_setup
+from ...protocol.errors import InputError, suggest
+from ...records.dataset import SurveySamples
+from ...records.output import Table, claim_folder, text_cell, write_summary
+from ...records.readers.folder import is_run_folder, read_survey
+from ...records.reports.page import COLOURS, Page, label, new_figure
+from ...records.run_folder import write_survey
 
 _RESULTS = (
     *("radio_map.csv", "fingerprints.csv", "suspicious.csv", "survey.csv"),

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ..protocol.lateness import lateness_quantile
-from ..protocol.links import Link
-from ..protocol.messages import Presence
+from ...protocol.lateness import lateness_quantile
+from ...protocol.links import Link
+from ...protocol.messages import Presence
 
 _RANGING = ("poll", "reply", "signal")
 _NOISE_FLOOR = 0.005  # seconds of lateness that any loaded machine shows

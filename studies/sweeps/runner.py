@@ -8,21 +8,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..broker.address import Address
-from ..broker.servers import choose_broker
-from ..emulator.launcher import MAX_PROCESSES
-from ..emulator.warm_up import warm_up
-from ..protocol.errors import InputError
-from ..protocol.values import dotted
-from ..records.output import claim_folder
-from ..scenarios.cast import Cast
-from ..scenarios.document import Document
-from ..scenarios.plan import Plan
-from .parallel import Progress, map_in_parallel
-from .sweep_folder import MANIFEST, SWEEP_FILES, Manifest, TrialTable, locked, read_manifest
-from .sweep_grid import FLAG, Grid
-from .sweep_report import Overview, write_report
-from .sweep_trial import Figures, Trial, dask_client, play_on_dask, play_trial
+from ...broker.address import Address
+from ...broker.servers import choose_broker
+from ...emulator.launcher import MAX_PROCESSES
+from ...emulator.warm_up import warm_up
+from ...protocol.errors import InputError
+from ...protocol.values import dotted
+from ...records.output import claim_folder
+from ...scenarios.cast import Cast
+from ...scenarios.document import Document
+from ...scenarios.plan import Plan
+from ..parallel import Progress, map_in_parallel
+from .folder import MANIFEST, SWEEP_FILES, Manifest, TrialTable, locked, read_manifest
+from .grid import FLAG, Grid
+from .report import Overview, write_report
+from .trial import Figures, Trial, dask_client, play_on_dask, play_trial
 
 MAX_TRIALS = 1_000_000  # over all points
 

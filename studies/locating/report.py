@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..records.page import COLOURS, Page, label, line_style, new_figure
-from .locate_score import Score, rows_by_agent
+from ...records.reports.page import COLOURS, Page, label, line_style, new_figure
+from .score import Score, rows_by_agent
 
 _MOST_POINTS = 6000  # per plot
 _MOST_NAMED = 6  # agents in a legend; the palette's last colours are the anchors' and the truth's

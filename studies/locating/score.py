@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..detection import Fix
-from ..detection.base import Floats
-from ..records.dataset import Dataset, Epoch
-from ..records.errors import ErrorStats
-from .locate_driver import Locator
+from ...detection import Fix
+from ...detection.base import Floats
+from ...records.dataset import Dataset, Epoch
+from ...records.scoring.errors import ErrorStats
+from .driver import Locator
 
 _CHI2_95 = 5.991  # two degrees of freedom
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Self
 
-from ..protocol.errors import InputError
-from ..scenarios.document import Document, read_value, split_setting
+from ...protocol.errors import InputError
+from ...scenarios.document import Document, read_value, split_setting
 
 MAX_POINTS = 1_000
 FLAG = "--vary"

@@ -11,14 +11,14 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ..detection.registry import detector_class
-from ..protocol.errors import InputError
-from ..records.output import FixTables, claim_folder, write_summary
-from ..records.readers.folder import is_run_folder, read_dataset
-from ..records.readers.text import read_text
-from .locate_driver import Locator, Request
-from .locate_report import write_report
-from .locate_score import Score
+from ...detection.registry import detector_class
+from ...protocol.errors import InputError
+from ...records.output import FixTables, claim_folder, write_summary
+from ...records.readers.folder import is_run_folder, read_dataset
+from ...records.readers.text import read_text
+from .driver import Locator, Request
+from .report import write_report
+from .score import Score
 
 _RESULTS = ("estimates.csv", "verdicts.csv", "report.html", "summary.json")
 

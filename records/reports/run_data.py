@@ -14,8 +14,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.errors import InputError
-from .events import Started
+from ...protocol.errors import InputError
+from ..events import Started
 
 Item = TypeVar("Item")
 Place = tuple[float, float]

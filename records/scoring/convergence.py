@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from ..protocol.links import Link
-from ..protocol.messages import Estimate, Llr
+from ...protocol.links import Link
+from ...protocol.messages import Estimate, Llr
 
 BAND = 0.01  # P(faulty) this close to its final value has converged
 

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from statistics import fmean
 from typing import Any
 
-from ..protocol.messages import Estimate
-from ..protocol.status import FaultOutcome
-from ..protocol.timeline import Timeline
-from .events import TrueFault
+from ...protocol.messages import Estimate
+from ...protocol.status import FaultOutcome
+from ...protocol.timeline import Timeline
+from ..events import TrueFault
 
 FLAGGED = 0.5
 # An agent still hears an anchor that it has missed for this many epochs: otherwise a lost packet

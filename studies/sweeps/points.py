@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..protocol.errors import InputError
-from ..records.output import Table, plain_text
-from .sweep_folder import TrialTable, value_cells
-from .sweep_grid import Grid, Point
-from .sweep_stats import Interval, mean, quantile, share
+from ...protocol.errors import InputError
+from ...records.output import Table, plain_text
+from .folder import TrialTable, value_cells
+from .grid import Grid, Point
+from .stats import Interval, mean, quantile, share
 
 Row = Mapping[str, str]
 _MEANS = ("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages")

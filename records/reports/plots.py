@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from ..scoring.verdicts import FLAGGED
 from .page import COLOURS, label, line_style
-from .report_data import ALL, MOST_DOTS, STEPS, Place, RunData
-from .verdicts import FLAGGED
+from .run_data import ALL, MOST_DOTS, STEPS, Place, RunData
 
 Plot = tuple[Figure, str]
 _BELIEF, _FAULT, _GREY = COLOURS[0], COLOURS[1], COLOURS[7]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocol.errors import InputError, suggest
-from ..records.output import claim_folder, write_whole
-from ..records.page import Page
-from .papers.study import Results, Row, Sample, Study, summarise
-from .parallel import Progress, map_in_parallel
+from ...protocol.errors import InputError, suggest
+from ...records.output import claim_folder, write_whole
+from ...records.reports.page import Page
+from ..parallel import Progress, map_in_parallel
+from .study import Results, Row, Sample, Study, summarise
 
 # Each study's module in `papers`, imported on demand.
 STUDIES = {
@@ -39,7 +39,7 @@ class _Batch(NamedTuple):
 def load_study(name: str) -> Study:
     if name not in STUDIES:
         raise InputError(f"{name} is not a study; {suggest(name, STUDIES)}")
-    return import_module(f".papers.{STUDIES[name]}", __package__).STUDY
+    return import_module(f".{STUDIES[name]}", __package__).STUDY
 
 
 def reproduce(

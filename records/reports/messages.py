@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from .page import COLOURS, line_style
-from .report_data import MOST_NAMED, Delivery, RunData
-from .report_plots import Plot, framed, short
+from .plots import Plot, framed, short
+from .run_data import MOST_NAMED, Delivery, RunData
 
 _MOST_ARROWS = 24
 _GREY = COLOURS[7]

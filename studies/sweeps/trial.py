@@ -7,10 +7,10 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ..emulator.runs import play
-from ..protocol.errors import InputError, RunError
-from ..scenarios.document import Document
-from ..scenarios.plan import Plan
+from ...emulator.runs import play
+from ...protocol.errors import InputError, RunError
+from ...scenarios.document import Document
+from ...scenarios.plan import Plan
 
 Figures = dict[str, Any]
 _NOT_FIGURES = ("format_version", "run", "scenario", "seed")

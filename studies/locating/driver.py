@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..detection import Detector, Fix, Observation, Setup, Survey, make_detector
-from ..detection.base import Floats, Llrs
-from ..detection.guess import USUAL_SIGMA, estimate_sigma, guess_setup
-from ..detection.registry import detector_class
-from ..protocol.errors import InputError
-from ..records.dataset import Dataset, Epoch
+from ...detection import Detector, Fix, Observation, Setup, Survey, make_detector
+from ...detection.base import Floats, Llrs
+from ...detection.guess import USUAL_SIGMA, estimate_sigma, guess_setup
+from ...detection.registry import detector_class
+from ...protocol.errors import InputError
+from ...records.dataset import Dataset, Epoch
 
 DEFAULT_METHOD = "robust"
 _EXPIRY = 2.0  # seconds, or three of the sender's usual steps if that is longer

@@ -1,0 +1,3 @@
+"""Running a method over a recording."""
+
+__all__: list[str] = []

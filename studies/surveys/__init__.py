@@ -1,0 +1,3 @@
+"""Judging a signal-strength survey, and making its radio map."""
+
+__all__: list[str] = []
