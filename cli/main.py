@@ -6,6 +6,7 @@ Each command imports what it needs when it runs, so that `inject` does not wait 
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -26,6 +27,26 @@ for command in (
     *(run.node, describe.compose, describe.scenarios, describe.schema),
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"anchorwatch {version('anchorwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -262,17 +262,10 @@ class Coordinator:
         batch, size = [], 0
         while end < len(self._orders) and size < _BATCH_BYTES:
             order, end = self._orders[end], end + 1
-            if self._may_know(name, order):
+            if self._plan.may_know(name, order):
                 batch.append(order)
                 size += len(order.model_dump_json())
         self._send(Orders(start=start, end=end, orders=batch), name)
-
-    def _may_know(self, name: str, order: Order) -> bool:
-        """An agent learns of links and of its own lies: never of anchors' faults, or its place."""
-        command = order.command
-        if name in self._plan.rules.anchors or isinstance(command, ChangeLink):
-            return True
-        return command.node == name and not isinstance(command, Move)
 
     def _command(self, client: str, control: Control, size: int) -> None:
         if control.request in self._answers:

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from ..detection import MethodError
-from ..protocol.commands import ChangeLink, Inject, Order
+from ..protocol.commands import ChangeLink, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import DASHBOARD, EVERYONE, RECORDER, dotted, explain
 from .commands import Rules, commands_of, event_of, inject
@@ -213,6 +213,13 @@ class Plan:
                 elif isinstance(command, Inject) and command.kind == "lie":
                     self.check_can_lie(command.node)
         return [order for _, order in orders]
+
+    def may_know(self, name: str, order: Order) -> bool:
+        """An agent learns of links and of its own lies: never of anchors' faults, or its place."""
+        command = order.command
+        if name in self.rules.anchors or isinstance(command, ChangeLink):
+            return True
+        return command.node == name and not isinstance(command, Move)
 
     def check_can_lie(self, name: str) -> None:
         agent = next(agent for agent in self.agents if agent.id == name)

@@ -10,7 +10,7 @@ from ..detection import Observation, Survey
 from ..protocol.errors import InputError
 from ..protocol.values import ID_PATTERN
 from ..records.readers import read_dataset
-from .schema import RecordingSpec
+from .recording import RecordingSpec
 
 _TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
 

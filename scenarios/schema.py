@@ -27,6 +27,7 @@ from ..protocol.values import (
     Probability,
     Settings,
 )
+from .recording import RecordingSpec
 
 MAX_EVENTS = 5_000
 Speed = Annotated[float, Field(gt=0, le=1000)]
@@ -172,15 +173,6 @@ class RandomAgents(Settings):
     """That of every agent."""
     speed: Speed | None = None
     """With this, each patrols four random waypoints within `max_range` of its start."""
-
-
-class RecordingSpec(Settings):
-    path: str
-    """A data set's folder or a log, relative to the scenario file."""
-    unit: Literal["m", "cm", "mm"] | None = None
-    """The unit of its ranges."""
-    window: Duration | None = None
-    """Readings of one agent within this time form one fix."""
 
 
 class EventSpec(Settings):
