@@ -1,5 +1,6 @@
 import csv
 import itertools
+import json
 import os
 import signal
 import subprocess
@@ -7,10 +8,12 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 from anchorwatch.broker.servers import free_port
+from anchorwatch.detection.algorithm1 import algorithm1
 from anchorwatch.emulator.recorder import Recorder
 from anchorwatch.emulator.virtual import VirtualNetwork
 from anchorwatch.scenarios.cast import Cast
@@ -106,6 +109,35 @@ def until():
         return value
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def plain_beliefs(rows):
+    """`plain_beliefs(folder)`: P(faulty) by agent and anchor, twice: as a snapshot run ended, and
+    from the plain Algorithm 1 on that run's ranges. `hears(one, other)` limits the latter."""
+
+    def both(folder, hears=None):
+        setup = json.loads((folder / "summary.json").read_text())["setup"]
+        anchors = {
+            r["anchor"]: (float(r["x"]), float(r["y"])) for r in rows(folder / "anchors.csv")
+        }
+        measured = {
+            (r["agent"], r["anchor"]): float(r["range"]) for r in rows(folder / "ranges.csv")
+        }
+        agents = sorted({agent for agent, _ in measured})
+        result = algorithm1(
+            np.array([*anchors.values()]),
+            np.array([[measured.get((m, n), np.nan) for n in anchors] for m in agents]),
+            **{key: setup[key] for key in ("area", "sigma", "max_range", "fault_prior")},
+            iterations=8,
+            step=setup["sigma"] / 2,
+            hears=hears and np.array([[hears(m, k) for k in agents] for m in agents]),
+        )
+        plain = {(m, n): result.p_faulty[agents.index(m), [*anchors].index(n)] for m, n in measured}
+        verdicts = rows(folder / "verdicts.csv")
+        return {(r["agent"], r["anchor"]): float(r["p_faulty"]) for r in verdicts}, plain
+
+    return both
 
 
 @pytest.fixture

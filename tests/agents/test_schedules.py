@@ -12,24 +12,25 @@ def llr_packets(folder):
     return [e["packet"] for e in events if e.get("packet", {}).get("body", {}).get("kind") == "llr"]
 
 
-def final(rows, folder, column):
-    return {(r["agent"], r["anchor"]): float(r[column]) for r in rows(folder / "verdicts.csv")}
-
-
 @each_schedule
 @pytest.mark.parametrize(
     "link",
     [{}, {"latency": "50ms", "jitter": "40ms", "duplication": 0.3}, {"llr": {"loss": 0.5}}],
     ids=["clean", "jumbled", "lossy"],
 )
-def test_every_schedule_reaches_the_same_beliefs(virtual, rows, schedule, link):
+def test_every_schedule_reaches_the_beliefs_of_algorithm_1(virtual, plain_beliefs, schedule, link):
     common = {"agents": 4, "ranging.max_range": 45, "anchors.count": 14}
-    _, reference = virtual("li2011", common)
     summary, folder = virtual("li2011", common | {"detector.schedule": schedule, "link": link})
     assert summary["converged"]
-    assert final(rows, folder, "p_faulty") == pytest.approx(
-        final(rows, reference, "p_faulty"), abs=0.01
-    )
+    ours, plain = plain_beliefs(folder)
+    assert ours == pytest.approx(plain, abs=0.01)
+
+
+@pytest.mark.live
+def test_live_agents_reach_the_beliefs_of_algorithm_1(plain_beliefs, tmp_path):
+    run("li2011", overrides={"agents": 3, "ranging.window": "2s"}, out=tmp_path / "live")
+    ours, plain = plain_beliefs(tmp_path / "live")
+    assert ours == pytest.approx(plain, abs=0.01)
 
 
 def test_sequential_agents_take_turns_one_latency_apart(virtual):
@@ -99,7 +100,10 @@ def test_an_agent_that_does_not_cooperate_sends_no_llrs():
 
 def test_a_drop_in_latency_leaves_no_lasting_delay(virtual, rows):
     events = [{"at": 0, "inject": "A1", "kind": "silent"}, {"at": 3, "link": {"latency": "10ms"}}]
-    _, folder = virtual("demo", {"link.latency": "900ms", "events": events, "duration": 6})
+    _, folder = virtual(
+        "demo",
+        {"link.latency": "900ms", "events": events, "duration": 6, "ranging.phase": "aligned"},
+    )
     first = next(row for row in rows(folder / "estimates.csv") if row["epoch"] == "28")
     assert float(first["time"]) == pytest.approx(28 * 0.2 + 2 * 0.01 + 0.05)
 
