@@ -15,7 +15,7 @@ import numpy as np
 from ..detection import Observation
 from ..protocol.messages import Poll, Readings, Reply, Signal
 from ..protocol.node import Actions, Send, SetTimer
-from ..protocol.ranging import picoseconds, range_of
+from ..protocol.ranging import range_of, stamp
 from .settings import RangingSettings
 
 POLL, CLOSE = "poll", "close"
@@ -115,8 +115,8 @@ class Ranger:
         self._open[epoch.number] = epoch
         if self._unanswered_since is None:
             self._unanswered_since = now
-        stamp = picoseconds(epoch.measured_at) + self._clock
-        return Send(Poll(epoch=epoch.number, measured_at=epoch.measured_at, poll_sent=stamp))
+        sent = stamp(epoch.measured_at, self._clock)
+        return Send(Poll(epoch=epoch.number, measured_at=epoch.measured_at, poll_sent=sent))
 
     def unanswered(self, now: float) -> bool:
         """Whether it has polled for too long without any reply."""

@@ -9,7 +9,7 @@ from ..protocol.messages import Announce, Poll, Reply, Signal
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.randomness import draws
-from ..protocol.ranging import clock_offset, picoseconds, round_trip
+from ..protocol.ranging import clock_offset, round_trip, stamp
 from .channels import Channel
 from .faults import Measurement, Nlos, Point
 from .world import Condition, World
@@ -111,7 +111,7 @@ class Anchor(Node):
         # It varies, or an agent could tell a forged stamp from the turnaround alone.
         turnaround = _TURNAROUND + (self._clock + poll.poll_sent + poll.epoch) ** 2 % _TURNAROUND
         flight = round_trip(travelled)
-        received = picoseconds(poll.measured_at) + self._clock + flight // 2
+        received = stamp(poll.measured_at, self._clock) + flight // 2
         return Reply(
             epoch=poll.epoch,
             position=position,

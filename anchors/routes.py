@@ -13,9 +13,9 @@ class Route:
     """Straight lines between timed points; it then stands at the last, or starts again."""
 
     def __init__(self, times: Sequence[float], points: Sequence[Point], loop: bool = False) -> None:
-        self._times = times
+        self.times = times
         self.points = points
-        self._loop = loop and times[-1] > 0
+        self.loop = loop and times[-1] > 0
 
     @classmethod
     def standing(cls, point: Point) -> Self:
@@ -28,8 +28,8 @@ class Route:
         return cls(list(accumulate(legs, initial=0.0)), points, loop)
 
     def at(self, time: float) -> Point:
-        times = self._times
-        if self._loop:
+        times = self.times
+        if self.loop:
             time %= times[-1]
         index = bisect_right(times, time)
         if index == 0 or index == len(times):

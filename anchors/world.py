@@ -32,7 +32,7 @@ class World:
     ) -> None:
         """An agent's route is None where a recording has no truth for it."""
         self.anchors = anchors
-        self._first_routes = routes
+        self.first_routes = routes
         self.reach = reach
         self._orders: Sequence[Order] | None = None
         self.follow(())
@@ -43,7 +43,7 @@ class World:
             return
         self._orders = orders
         self.conditions = {name: Timeline(Condition(p)) for name, p in self.anchors.items()}
-        self._routes = {name: Timeline(route) for name, route in self._first_routes.items()}
+        self._routes = {name: Timeline(route) for name, route in self.first_routes.items()}
         self.__dict__.pop("neighbours", None)
         for order in orders:
             command = order.command

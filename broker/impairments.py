@@ -61,7 +61,7 @@ class Inlet:
         self.dropped: Counter[str] = Counter()
         self._lateness: Counter[int] = Counter()
         self._samples: list[Delivery] = []
-        self._llrs = self._released = 0
+        self._llrs = self._fates = 0
         self._next_sample = 1
 
     def due_times(self, packet: Packet) -> list[float]:
@@ -74,8 +74,7 @@ class Inlet:
         lost, doubled = random.uniform(), random.uniform()
         if lost < (link.loss or 0.0):
             self.dropped["injected"] += 1
-            if kind == "llr":
-                self._sample(packet, None, None)
+            self._sample(packet, None, None)
             return []
         copies = 2 if doubled < (link.duplication or 0.0) else 1
         return [_tidy(packet.time + _delay(link, random)) for _ in range(copies)]
@@ -83,17 +82,17 @@ class Inlet:
     def released(self, packet: Packet, due: float, now: float) -> None:
         """Note that a packet which was due then is handed to the node now."""
         self._lateness[lateness_bin(now - due) if now > due else 0] += 1
-        self._released += 1
-        if packet.body.kind == "llr" or self._released >= self._next_sample:
-            self._sample(packet, due, now)
+        self._sample(packet, due, now)
 
     def _sample(self, packet: Packet, due: float | None, now: float | None) -> None:
-        first = packet.body.kind == "llr" and self._llrs < _FIRST_LLRS
-        self._llrs += first
-        if not first:
-            if due is None or self._released < self._next_sample:
-                return
-            self._next_sample = int(self._released * 1.1) + 3  # ever sparser in a long run
+        """Lost messages are sampled like the others, so the sample shows the share that is lost."""
+        self._fates += 1
+        if packet.body.kind == "llr" and self._llrs < _FIRST_LLRS:
+            self._llrs += 1
+        elif self._fates >= self._next_sample:
+            self._next_sample = int(self._fates * 1.1) + 3  # ever sparser in a long run
+        else:
+            return
         if len(self._samples) < _MOST_SAMPLES:
             self._samples.append(
                 Delivery(

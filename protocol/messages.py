@@ -32,7 +32,7 @@ class Poll(Wire):
     kind: Literal["poll"] = "poll"
     epoch: Count
     """Numbers the agent's sets of measurements. A repeated poll gets the same measurement."""
-    measured_at: float = Field(ge=0, le=4e6)
+    measured_at: float = Field(ge=0, le=1e10)
     """The instant that is measured."""
     poll_sent: int = Field(gt=-(2**62), lt=2**62)
     """Picoseconds on the agent's clock."""

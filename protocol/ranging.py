@@ -4,10 +4,16 @@ from .messages import Reply
 from .randomness import draws
 
 METRES_PER_PICOSECOND = 299_792_458e-12
+_CLOCK_SPAN = 2**61  # 26 days; stamps within one exchange are counted on, and never wrap
 
 
 def picoseconds(seconds: float) -> int:
     return round(seconds * 1e12)
+
+
+def stamp(time: float, offset: int) -> int:
+    """What a radio's clock shows at a run time. Like a real one it wraps, so no run is too long."""
+    return (picoseconds(time) + offset) % _CLOCK_SPAN
 
 
 def clock_offset(seed: int, node: str) -> int:

@@ -61,11 +61,12 @@ def _limited(low: float, high: float) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+_LONGEST = 1e9  # seconds; a run that was left up for years still has a scenario.yaml that opens
 # A scenario file is written with units; the wire carries plain seconds.
 _UNITS = PlainSerializer(lambda value, info: with_unit(value) if info.context else value)
 _SCHEMA = WithJsonSchema({"type": ["string", "number"], "examples": ["20ms", "5s", "10min"]})
-Duration = Annotated[float, _limited(0, 30 * 86400), _UNITS, _SCHEMA]
-Interval = Annotated[float, _limited(0.001, 30 * 86400), _UNITS, _SCHEMA]
+Duration = Annotated[float, _limited(0, _LONGEST), _UNITS, _SCHEMA]
+Interval = Annotated[float, _limited(0.001, _LONGEST), _UNITS, _SCHEMA]
 Delay = Annotated[float, _limited(0, 10), _UNITS, _SCHEMA]
 
 

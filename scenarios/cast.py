@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..agents.agent import Agent
-from ..agents.settings import CooperationSettings, RangingSettings
 from ..anchors.anchor import Anchor
 from ..anchors.channels import Channel, GaussianRanges, Recording, SignalStrengths
 from ..anchors.routes import Route
@@ -16,17 +15,14 @@ from ..anchors.world import World
 from ..detection import Setup, Survey, make_detector
 from ..detection.registry import detector_class
 from ..protocol.errors import InputError
-from ..protocol.links import Impairment, Link, Traffic
+from ..protocol.links import Link
 from ..protocol.node import Node
 from ..protocol.values import in_space
 from ..records.dataset import SurveySamples
 from .commands import Rules
 from .plan import Plan
 from .schema import AgentSpec, AnchorSpec, DetectorSpec
-
-_UNSTAGGERED_AGENTS = 8
-_SNAPSHOT_MISS = 1e-3  # the chance of a lost range that a snapshot's repeated polls allow
-_MOST_ATTEMPTS = 100
+from .timeouts import Timeouts
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,6 @@ class Cast:
         self._scenario = plan.scenario
         self._anchors = {anchor.id: anchor for anchor in plan.anchors}
         self._agents = {agent.id: (index, agent) for index, agent in enumerate(plan.agents)}
-        self._roster = frozenset(self._anchors)
         self._recorded_setups: dict[object, Setup] = {}
         replay = plan.replay
         self.world = World(
@@ -182,6 +177,10 @@ class Cast:
             self._recorded_setups[setup, learns] = guessed
         return self._recorded_setups[setup, learns]
 
+    @cached_property
+    def _timeouts(self) -> Timeouts:
+        return Timeouts(self.plan)
+
     def _agent_builder(self, index: int, agent: AgentSpec) -> Callable[[], Node]:
         spec = self.plan.detector(agent)
         return partial(
@@ -190,63 +189,9 @@ class Cast:
             spec.method,
             self.setup(agent),
             spec.options,
-            ranging=self._ranging(index, agent),
-            cooperation=self._cooperation if self.plan.cooperates(agent) else None,
+            ranging=self._timeouts.ranging(index, agent.id),
+            cooperation=self._timeouts.cooperation() if self.plan.cooperates(agent) else None,
             seed=self._scenario.seed,
-        )
-
-    def _worst(self, traffic: Traffic) -> Impairment:
-        return self._worst_links[traffic]
-
-    @cached_property
-    def _worst_links(self) -> dict[Traffic, Impairment]:
-        """The largest of each setting over the links at the start; a cut link does not count."""
-        link = self._scenario.link.model_copy(update={"partition": []})
-        ends = [("", ""), *(pair.between for pair in link.pairs)]
-        worst: dict[Traffic, Impairment] = {}
-        for traffic in ("ranging", "llr"):
-            links = [found for e in ends if (found := link.between(*e, traffic)).loss != 1]
-            keys = ("latency", "jitter", "loss")
-            largest = {key: max((getattr(k, key) for k in links), default=0.0) for key in keys}
-            worst[traffic] = Impairment.model_validate(largest)
-        return worst
-
-    def _ranging(self, index: int, agent: AgentSpec) -> RangingSettings:
-        plan, ranging, link = self.plan, self._scenario.ranging, self._worst("ranging")
-        window = ranging.window or 0.05 + 8 * (link.jitter or 0.0)
-        attempts = 1
-        if plan.snapshot and link.loss:
-            failure = 1 - (1 - link.loss) ** 2  # of the poll, or of its reply
-            needed = math.log(_SNAPSHOT_MISS) / math.log(min(max(failure, 1e-9), 0.999))
-            attempts = min(math.ceil(needed), _MOST_ATTEMPTS)
-        stagger = ranging.stagger
-        if stagger is None:
-            stagger = len(plan.agents) > _UNSTAGGERED_AGENTS
-        return RangingSettings(
-            snapshot=plan.snapshot,
-            anchors=self._roster,
-            period=ranging.period,
-            phase=round(ranging.period * index / len(plan.agents), 6) if stagger else 0.0,
-            times=plan.replay.times[agent.id] if plan.replay else None,
-            window=window,
-            adaptive=ranging.window is None,
-            attempts=attempts,
-            silence=max(1.0, 3 * ranging.period) + 2 * (link.latency or 0.0) + window * attempts,
-        )
-
-    @cached_property
-    def _cooperation(self) -> CooperationSettings:
-        plan, spec, link = self.plan, self._scenario.detector, self._worst("llr")
-        period, spread = self._scenario.ranging.period, 8 * (link.jitter or 0.0)
-        expiry = spec.expiry or (50 if plan.snapshot else 10) * period + spread
-        return CooperationSettings(
-            schedule=spec.schedule,
-            peers=tuple(agent.id for agent in plan.agents if plan.cooperates(agent)),
-            timeout=spec.timeout or 0.1 + 2 * (link.latency or 0.0) + spread,
-            repeat=min(1.25 * period, expiry / 3),
-            expiry=expiry,
-            tolerance=spec.tolerance,
-            max_iterations=spec.max_iterations or (100 if plan.snapshot else 3),
         )
 
 

@@ -3,7 +3,7 @@ description: Six of ten anchors start to point every agent 15 m away. Only memor
 seed: 1
 area: [0, 0, 50, 50]
 duration: 35s
-ranging: {period: 200ms, sigma: 1.0, max_range: 200}
+ranging: {period: 200ms, phase: random, sigma: 1.0, max_range: 200}
 link: {latency: 20ms}
 anchors:
   - {id: A1, position: [0, 0]}

@@ -3,7 +3,7 @@ description: Anchors break and heal while four agents find out together, by Algo
 seed: 1
 area: [0, 0, 50, 50]
 duration: 20s
-ranging: {period: 200ms, sigma: 0.5, max_range: 200}
+ranging: {period: 200ms, phase: random, sigma: 0.5, max_range: 200}
 detector: {method: factor-graph, fault_prior: 0.1}
 link: {latency: 20ms}
 anchors:

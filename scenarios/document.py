@@ -2,6 +2,7 @@
 
 import copy
 import io
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from ..protocol.errors import InputError, suggest
 from ..protocol.values import dotted
 
 KeyPath = tuple[str | int, ...]
+Source = str | Path | Mapping[str, Any]
 MAX_BYTES = 2_000_000
 _MAX_VALUES = 500_000  # aliases can make a small file huge
 _MAX_DEPTH = 20
@@ -44,8 +46,12 @@ class Document:
     overridden: Mapping[KeyPath, str] = field(default_factory=dict)  # by which flag
 
     @classmethod
-    def read(cls, source: str | Path) -> Self:
-        """`source` is a bundled scenario's name, or a YAML file."""
+    def read(cls, source: Source) -> Self:
+        """`source` is a bundled scenario's name, a YAML file, or the keys themselves."""
+        if isinstance(source, Mapping):  # as if it were a file in the working folder
+            return cls("the scenario", Path("scenario.yaml"), plain(source, ()), {})
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a scenario is a name, a path or a dict, not {source!r:.60}")
         from ..records.readers.text import read_text  # brings NumPy, which `inject` can do without
 
         names = bundled()
@@ -68,6 +74,8 @@ class Document:
         for key, flag in reversed(list(self.overridden.items())):
             if path[: len(key)] == key or (key[: len(path)] == path and path not in self.lines):
                 return InputError(f"{flag}: {message}")
+        if not self.lines:
+            return InputError(f"{self.source}: {message}")
         while path and path not in self.lines:
             path = path[:-1]
         return InputError(f"{self.source}:{self.lines.get(path, 1)}: {message}")
@@ -86,7 +94,7 @@ class Document:
                 raise InputError(f"{flag}: {key!r} is not a key such as link.latency")
             path = (*path, step)
             if not steps:
-                holder[step] = value
+                holder[step] = plain(value, path)
                 break
             inner = holder[step] if isinstance(holder, list) else holder.get(step)
             if not isinstance(inner, dict | list):
@@ -99,6 +107,21 @@ class Document:
                 inner = {short[step]: inner} if inner is not None and step in short else {}
             holder[step] = holder = inner
         return replace(self, data=data, overridden={**self.overridden, path: flag})
+
+
+def plain(value: Any, path: KeyPath) -> Any:
+    """A copy of a value from Python as YAML would give it: no tuples, arrays, paths or classes."""
+    if len(path) > _MAX_DEPTH:
+        raise InputError(f"{dotted(path[:3])} is nested too deeply")
+    if isinstance(value, Mapping):
+        return {key: plain(inner, (*path, key)) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(inner, (*path, index)) for index, inner in enumerate(value)]
+    if isinstance(value, type):  # a user's method or fault
+        return f"{value.__module__}:{value.__qualname__}"
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _item(items: list[Any], steps: list[str], path: KeyPath, flag: str) -> int:

@@ -3,7 +3,7 @@ description: One agent of five starts to send inverted LLRs, and its peers stop 
 seed: 1
 area: [0, 0, 50, 50]
 duration: 25s
-ranging: {period: 200ms, sigma: 1.0, max_range: 200}
+ranging: {period: 200ms, phase: random, sigma: 1.0, max_range: 200}
 detector: {fault_prior: 0.3}
 link: {latency: 20ms}
 anchors:

@@ -3,7 +3,7 @@ description: Signal-strength fingerprinting in an office, with a weak battery an
 seed: 1
 area: [0, 0, 24, 14]
 duration: 40s
-ranging: {period: 200ms}
+ranging: {period: 200ms, phase: random}
 rss: {}
 detector: {method: fingerprint}
 link: {latency: 20ms}

@@ -16,7 +16,7 @@ from ..protocol.commands import ChangeLink, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import DASHBOARD, EVERYONE, RECORDER, dotted, explain
 from .commands import Rules, commands_of, event_of, inject
-from .document import Document, KeyPath, to_yaml
+from .document import Document, KeyPath, Source, to_yaml
 from .layout import Area, place_agents, place_anchors
 from .replay import Replay
 from .schema import AgentSpec, AnchorSpec, DetectorSpec, RandomAgents, RandomAnchors, Scenario
@@ -24,7 +24,7 @@ from .schema import AgentSpec, AnchorSpec, DetectorSpec, RandomAgents, RandomAnc
 _RESERVED = (EVERYONE, RECORDER, DASHBOARD, "broker")
 
 
-def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Plan":
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> "Plan":
     document = Document.read(source)
     for key, value in (overrides or {}).items():
         document = document.changed(key, value, f"the override {key}")

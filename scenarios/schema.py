@@ -79,6 +79,10 @@ class Ranging(Settings):
     jitter, and longer once replies come late."""
     stagger: bool | None = None
     """Whether agents spread their polls over the period. If unset: with more than 8 agents."""
+    phase: Literal["aligned", "random"] = "aligned"
+    """`aligned`: the first poll is at time zero, so an event on a multiple of the period is
+    measured at once, which is the best case. `random`: the seed shifts all polls by a part of the
+    period. Snapshots and recordings keep their own times."""
 
 
 class DetectorSpec(Settings):

@@ -3,7 +3,7 @@ description: Two agents hear too few anchors to find the bad one alone, so laten
 seed: 1
 area: [0, 0, 60, 24]
 duration: 10s
-ranging: {period: 200ms, sigma: 0.2, max_range: 18}
+ranging: {period: 200ms, phase: random, sigma: 0.2, max_range: 18}
 detector: {method: factor-graph, fault_prior: 0.1}
 link: {latency: 20ms}
 anchors:

@@ -3,7 +3,7 @@ description: Forklifts with UWB tags drive under ceiling anchors of limited reac
 seed: 1
 area: [0, 0, 90, 40]
 duration: 40s
-ranging: {period: 200ms, sigma: 0.15, max_range: 35}
+ranging: {period: 200ms, phase: random, sigma: 0.15, max_range: 35}
 link: {latency: 15ms, jitter: 3ms, loss: 0.02}
 anchors:
   - {id: A1, position: [0, 0, 6]}

@@ -154,3 +154,7 @@ def test_a_users_fault_is_found_through_an_entry_point(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr(plugins, "_installed", plugins._installed.__wrapped__)
     assert math.isclose(range_of(faulty("scaled")()), 65, abs_tol=1e-3)
+
+
+def test_a_range_is_right_after_years_of_running():
+    assert range_of(network()(time=3e8)) == near(50)

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from anchorwatch.detection.registry import BUILT_IN
@@ -7,6 +8,7 @@ from anchorwatch.emulator import run
 from anchorwatch.emulator.virtual import VirtualNetwork
 from anchorwatch.scenarios.document import bundled
 
+ALIGNED = {"ranging.phase": "aligned"}
 RESULTS = ("estimates.csv", "verdicts.csv", "ranges.csv")
 ROUGH = {"duration": 4, "link": {"latency": 0.03, "jitter": 0.02, "loss": 0.1, "duplication": 0.1}}
 
@@ -30,7 +32,7 @@ def test_every_bundled_scenario_runs_and_locates(name):
 
 
 def test_the_demo_flags_each_fault_in_one_exchange_and_nothing_else():
-    summary = run("demo", virtual=True)
+    summary = run("demo", overrides=ALIGNED, virtual=True)
     assert [fault["outcome"] for fault in summary["faults"]] == ["detected"] * 3
     assert summary["detection_delay_max_s"] <= 0.07
     assert summary["faults_unrecovered"] == summary["false_alarms"] == 0
@@ -80,12 +82,12 @@ def test_an_agents_height_can_be_estimated(virtual, rows):
         "agents": [{"id": "T", "position": [6, 9, 3]}],
         **{"detector.height_range": [0, 9], "ranging.sigma": 0.05, "events": [], "duration": 0.2},
     }
-    last = rows(virtual("demo", overrides)[1] / "estimates.csv")[-1]
+    last = rows(virtual("demo", overrides | ALIGNED)[1] / "estimates.csv")[-1]
     assert math.dist([float(last[axis]) for axis in "xyz"], (6, 9, 3)) < 0.3
 
 
 def test_a_run_folder_replays_as_a_recording_with_a_fault_on_top(virtual, rows, tmp_path):
-    _, first = virtual("demo", {"duration": 2, "events": []})
+    _, first = virtual("demo", {"duration": 2, "events": []} | ALIGNED)
     scenario = tmp_path / "replay.yaml"
     scenario.write_text(
         f"version: 1\nrecording: {first.name}\ndetector: {{method: factor-graph}}\n"
@@ -111,9 +113,29 @@ def test_a_users_detector_that_fails_is_named(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(RuntimeError, match=r"T2 failed at 0\.04 s: ZeroDivisionError"):
-        run("demo", overrides={"agents.T2.detector.method": "broken:Broken"}, virtual=True)
+        run(
+            "demo", overrides={"agents.T2.detector.method": "broken:Broken"} | ALIGNED, virtual=True
+        )
 
 
 def test_a_run_that_measures_nothing_says_so():
     summary = run("demo", overrides={"link.latency": 10, "duration": 2}, virtual=True)
     assert summary["warnings"][0].startswith("no estimate from T1, T2, T3, T4")
+
+
+def test_the_deliveries_show_lost_polls_and_replies_at_their_rate(virtual, rows):
+    _, folder = virtual("demo", {"link.loss": 0.3, "duration": 6})
+    for kind in ("poll", "reply"):
+        lost = [not row["actual"] for row in rows(folder / "deliveries.csv") if row["kind"] == kind]
+        assert sum(lost) / len(lost) == pytest.approx(0.3, abs=0.12)
+
+
+def test_a_scenario_can_be_a_dict_of_python_values():
+    places = np.array([[0, 0], [30, 0], [30, 30], [0, 30]])
+    anchors = [{"id": f"A{n}", "position": place} for n, place in enumerate(places)]
+    scenario = {"version": 1, "area": (0, 0, 30, 30), "anchors": anchors, "agents": np.int64(2)}
+    summary = run(scenario, overrides={"duration": 1, "detector.method": "ls"}, virtual=True)
+    assert list(summary["agents"]) == ["T1", "T2"]
+    assert "duration" not in scenario
+    with pytest.raises(ValueError, match=r"the scenario: .*did you mean link\.latency"):
+        run(scenario | {"link": {"latancy": 1}}, virtual=True)

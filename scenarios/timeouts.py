@@ -1,0 +1,100 @@
+"""How long agents wait, where the scenario does not say: derived from the links that each uses.
+
+The links are those at the start. One that is cut does not count, as no wait would be long enough.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..agents.settings import CooperationSettings, RangingSettings
+from ..protocol.links import Link, Traffic
+from ..protocol.randomness import draws
+from .plan import Plan
+
+_JITTERS = 8  # a wait allows for this many times the jitter
+_LEAST_WINDOW = 0.05  # seconds, for the replies to one poll
+_LEAST_TIMEOUT = 0.1  # seconds, for a round or a turn
+_LEAST_SILENCE = 1.0  # seconds without a reply before an agent says that it has no fix
+_SILENT_PERIODS = 3  # or this many periods, if that is longer
+_SNAPSHOT_MISS = 1e-3  # the chance of a lost range that a snapshot's repeated polls allow
+_MOST_ATTEMPTS = 100
+_UNSTAGGERED_AGENTS = 8
+_EXPIRY_PERIODS = {"continuous": 10, "snapshot": 50}
+_MAX_ITERATIONS = {"continuous": 3, "snapshot": 100}
+_REPEAT_PERIODS = 1.25  # over 1, so that an agent which measures each period never repeats
+_REPEATS_PER_EXPIRY = 3  # at least
+
+
+class _Worst(NamedTuple):
+    latency: float
+    jitter: float
+    loss: float
+
+
+def _worst(link: Link, pairs: Iterable[tuple[str, str]], traffic: Traffic) -> _Worst:
+    """The largest of each setting, over the general link and these pairs."""
+    whole = link.model_copy(update={"partition": []})
+    links = [whole.between(*ends, traffic) for ends in (("", ""), *pairs)]
+    working = [found for found in links if found.loss != 1]
+    return _Worst(*(max((getattr(k, key) for k in working), default=0.0) for key in _Worst._fields))
+
+
+class Timeouts:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._scenario = plan, plan.scenario
+        self._anchors = frozenset(anchor.id for anchor in plan.anchors)
+        self._cooperating = tuple(agent.id for agent in plan.agents if plan.cooperates(agent))
+        self._pairs = [pair.between for pair in plan.scenario.link.pairs]
+        peers = set(self._cooperating)
+        self._llr_link = _worst(plan.scenario.link, filter(peers.issuperset, self._pairs), "llr")
+
+    def ranging(self, index: int, agent: str) -> RangingSettings:
+        plan, ranging = self._plan, self._scenario.ranging
+        own = [ends for ends in self._pairs if agent in ends and self._anchors.intersection(ends)]
+        link = _worst(self._scenario.link, own, "ranging")
+        window = ranging.window or _LEAST_WINDOW + _JITTERS * link.jitter
+        attempts = _attempts(link.loss) if plan.snapshot else 1
+        silence = max(_LEAST_SILENCE, _SILENT_PERIODS * ranging.period)
+        return RangingSettings(
+            snapshot=plan.snapshot,
+            anchors=self._anchors,
+            period=ranging.period,
+            phase=self._phase(index),
+            times=plan.replay.times[agent] if plan.replay else None,
+            window=window,
+            adaptive=ranging.window is None,
+            attempts=attempts,
+            silence=silence + 2 * link.latency + window * attempts,
+        )
+
+    def _phase(self, index: int) -> float:
+        ranging, agents = self._scenario.ranging, len(self._plan.agents)
+        stagger = agents > _UNSTAGGERED_AGENTS if ranging.stagger is None else ranging.stagger
+        phase = ranging.period * index / agents if stagger else 0.0
+        if ranging.phase == "random":
+            phase += ranging.period * draws(self._scenario.seed, "phase").uniform()
+        return round(phase % ranging.period, 6)
+
+    def cooperation(self) -> CooperationSettings:
+        scenario, link = self._scenario, self._llr_link
+        spec, period, spread = scenario.detector, scenario.ranging.period, _JITTERS * link.jitter
+        expiry = spec.expiry or _EXPIRY_PERIODS[scenario.mode] * period + spread
+        return CooperationSettings(
+            schedule=spec.schedule,
+            peers=self._cooperating,
+            timeout=spec.timeout or _LEAST_TIMEOUT + 2 * link.latency + spread,
+            repeat=min(_REPEAT_PERIODS * period, expiry / _REPEATS_PER_EXPIRY),
+            expiry=expiry,
+            tolerance=spec.tolerance,
+            max_iterations=spec.max_iterations or _MAX_ITERATIONS[scenario.mode],
+        )
+
+
+def _attempts(loss: float) -> int:
+    """How often a snapshot's poll must be sent for a range to be lost with `_SNAPSHOT_MISS`."""
+    if not loss:
+        return 1
+    failure = 1 - (1 - loss) ** 2  # of the poll, or of its reply
+    needed = math.log(_SNAPSHOT_MISS) / math.log(min(max(failure, 1e-9), 0.999))
+    return min(math.ceil(needed), _MOST_ATTEMPTS)
