@@ -3,14 +3,17 @@
 import contextlib
 import hashlib
 import inspect
+import pickle
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime.nrt import rtsys
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,18 +27,45 @@ def _stamp(folder: Path) -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without first importing the whole compiler, as numba's own cache does.
+class _Checksummed(CompileResultCacheImpl):
+    """Damage inside the machine code raises no error by itself: it crashes, or computes wrongly."""
 
-    That is a quarter of an agent's start-up. Kernels of plain arithmetic need only the runtime.
+    def reduce(self, cres: Any) -> Any:
+        stored = dumps(super().reduce(cres))
+        return zlib.crc32(stored), stored
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        checksum, stored = payload
+        if zlib.crc32(stored) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(target_context, pickle.loads(stored))
+
+
+class _Cache(FunctionCache):
+    """numba's cache, except that a file which cannot be read or written only costs a compilation.
+
+    These classes are not public, so pyproject.toml bounds numba's version.
     """
 
+    _impl_class = _Checksummed
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        # numba first imports its whole compiler, which is a quarter of an agent's start-up.
+        # Kernels of plain arithmetic need only the runtime.
+        with contextlib.suppress(Exception):
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
-        except Exception:  # another numba may differ inside
+        with contextlib.suppress(Exception):  # unpickling a damaged file can raise anything
             return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            return super().save_overload(sig, data)
+        # Saving reads the index, so a damaged one must go. On a full disk this fails as well.
+        with contextlib.suppress(OSError):
+            self.flush()
+            super().save_overload(sig, data)
 
 
 def entry(function: Function, **options: Any) -> Function:
@@ -48,7 +78,7 @@ def entry(function: Function, **options: Any) -> Function:
     kernel = _njit(**_OPTIONS, **options)(function)
     # It fails if neither the install folder nor the user's cache folder is writable.
     with contextlib.suppress(RuntimeError):
-        kernel._cache = _QuickCache(function)
+        kernel._cache = _Cache(function)
     return cast(Function, kernel)
 
 
