@@ -32,9 +32,10 @@ def test_a_wheel_and_a_git_url_each_give_a_working_command(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.split("/")[0].split("-")[0] for name in names} == {"anchorwatch"}
-    page = [path for path in ROOT.glob("dashboard/**/*") if path.suffix in (".js", ".html", ".css")]
-    assert page
-    assert {f"anchorwatch/{path.relative_to(ROOT)}" for path in page} <= set(names)
+    folders = [init.parent.name for init in source.glob("*/__init__.py")]
+    needed = [path for name in folders for path in (source / name).rglob("*.*")]
+    assert len(needed) > 100
+    assert {f"anchorwatch/{path.relative_to(source)}" for path in needed} <= set(names)
 
     def run(out):
         arguments = ("--duration", "2s", "--broker", "embedded", "--dashboard", "0", "--out", out)
