@@ -15,15 +15,59 @@ from ..protocol.errors import InputError, RunError
 from ..protocol.packets import Packet
 from ..protocol.values import with_unit
 from ..records.board import Board
-from ..records.events import Applied, Ended, EndReason, Event, Received, Started, TrueFault
+from ..records.events import (
+    Applied,
+    Ended,
+    EndReason,
+    Event,
+    Received,
+    Started,
+    TrueFault,
+    TrueRoute,
+)
 from ..records.output import write_summary, write_whole
 from ..records.run_folder import EventLog, RunTables, claim_run_folder, write_survey
+from ..records.summary import summarise
 from ..scenarios.cast import Cast
 from ..scenarios.schema import MAX_EVENTS, AgentSpec
 
 
 def new_run_id() -> str:
     return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+def _start_event(cast: Cast, run: str, broker: str | None) -> Started:
+    plan, replay = cast.plan, cast.plan.replay
+    shared = plan.detector(AgentSpec(id="any"))
+    heights = {cast.setup(agent).height for agent in plan.agents}
+    return Started(
+        run=run,
+        scenario=plan.name,
+        seed=plan.scenario.seed,
+        mode=plan.scenario.mode,
+        measures=plan.measures,
+        period=plan.scenario.ranging.period,
+        area=plan.area,
+        broker=broker,
+        link=plan.scenario.link,
+        anchors=dict(cast.world.anchors),
+        agents={agent.id: plan.detector(agent).method for agent in plan.agents},
+        setup={
+            "area": list(plan.area),
+            "max_range": plan.max_range,
+            "sigma": plan.sigma if plan.measures == "range" else None,
+            "fault_prior": plan.fault_prior(shared),
+            "height": heights.pop() if len(heights) == 1 else None,
+        },
+        routes={
+            agent: TrueRoute(
+                times=[*route.times], points=[*route.points], loop=route.loop, recorded=bool(replay)
+            )
+            for agent, route in cast.world.first_routes.items()
+            if route
+        },
+        epochs=replay and {agent.id: replay.times[agent.id] for agent in plan.agents},
+    )
 
 
 class Recorder:
@@ -39,31 +83,8 @@ class Recorder:
         self.links = Links(plan.scenario.link)
         self._follow(self.orders)
         self._faults: dict[str, object] = {}
-        shared = plan.detector(AgentSpec(id="any"))
-        setup = cast.setup(plan.agents[0])
-        same_height = len({cast.setup(agent).height for agent in plan.agents}) == 1
-        self.board = Board(
-            Started(
-                run=run,
-                scenario=plan.name,
-                seed=plan.scenario.seed,
-                mode=plan.scenario.mode,
-                measures=plan.measures,
-                period=plan.scenario.ranging.period,
-                area=plan.area,
-                broker=broker,
-                link=plan.scenario.link,
-                anchors=dict(self._world.anchors),
-                agents={agent.id: plan.detector(agent).method for agent in plan.agents},
-                setup={
-                    "area": list(plan.area),
-                    "max_range": plan.max_range,
-                    "sigma": plan.sigma if plan.measures == "range" else None,
-                    "fault_prior": plan.fault_prior(shared),
-                    "height": setup.height if same_height else None,
-                },
-            )
-        )
+        self.board = Board(_start_event(cast, run, broker))
+        self._truth = self.board.scorer.truth
         self._files: tuple[EventLog, RunTables] | None = None
         self._force = force
         self.recording = False
@@ -109,7 +130,7 @@ class Recorder:
             self._write_scenario(self.plan.duration)
             if survey := self._cast.survey_samples:
                 write_survey(self.folder, survey)
-            self._files = EventLog(self.folder), RunTables(self.folder, self.board.start)
+            self._files = EventLog(self.folder), RunTables(self.folder, self.board)
             self._files[0].append(self.board.start)
             self._files[0].flush()
 
@@ -140,9 +161,9 @@ class Recorder:
         if size is None:
             size = len(payload := packet.encode())
         if body.kind == "estimate":
-            truth = self._world.agent_at(packet.sender, packet.time)
+            truth = self._truth.position(packet.sender, packet.time)
         elif body.kind == "readings":
-            truth = self._world.agent_at(packet.sender, body.measured_at)
+            truth = self._truth.position(packet.sender, body.measured_at)
         self._record(Received(at=now, size=size, truth=truth, packet=packet), payload)
 
     def next_order(self) -> float:
@@ -220,7 +241,7 @@ class Recorder:
                 warnings=[*notes, *warnings],
             )
         )
-        summary = self.board.summary()
+        summary = summarise(self.board)
         if not (self.folder and self._files):
             return summary
         with self._writing():

@@ -45,10 +45,15 @@ class FaultOutcome(Wire):
     kind: str
     onset: float
     ended: float | None = None
-    outcome: Literal["pending", "detected", "missed", "unscored"] = "pending"
-    """`unscored`: a lie, a blocked link, or an anchor that no honest agent heard."""
+    outcome: Literal["pending", "detected", "missed", "already-flagged", "unscored"] = "pending"
+    """`unscored`: a lie, a blocked link, or an anchor that no honest agent measured.
+    `already-flagged`: all had flagged the anchor before the onset."""
     detection_delay_s: float | None = None
     recovery_delay_s: float | None = None
+    flagged_share: float | None = None
+    """For how much of the fault all flagged the anchor; null until the run ends."""
+    replaced: bool = False
+    """It was ended by another fault, so there was nothing to recover from."""
 
 
 class Status(Wire):

@@ -9,9 +9,9 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated, Literal, Self
 
-from pydantic import Field, JsonValue, TypeAdapter, ValidationError
+from pydantic import Field, JsonValue, TypeAdapter, ValidationError, model_validator
 
 from ..protocol.commands import Command, Wire
 from ..protocol.errors import InputError
@@ -21,6 +21,22 @@ from ..protocol.values import Position
 from .output import FORMAT_VERSION
 
 EVENTS = "events.jsonl"
+
+
+class TrueRoute(Wire):
+    """Straight lines between timed points."""
+
+    times: list[float] = Field(min_length=1)
+    points: list[Position]
+    loop: bool = False
+    recorded: bool = False
+    """From a data set, so unknown before its first point, after its last and in long gaps."""
+
+    @model_validator(mode="after")
+    def _is_a_path(self) -> Self:
+        if len(self.times) != len(self.points) or (self.loop and self.times[-1] <= 0):
+            raise ValueError("each point needs a time, and a loop a length")
+        return self
 
 
 class Started(Wire):
@@ -45,6 +61,16 @@ class Started(Wire):
     """Each one's method."""
     setup: dict[str, JsonValue]
     """What the detectors were told, which `locate` takes as its defaults."""
+    routes: dict[str, TrueRoute] | None = None
+    """Each agent's true path, until a command moves it. One that has no truth is left out."""
+    epochs: dict[str, list[float]] | None = None
+    """When each agent is due to measure a recording; null if that is every `period`."""
+    neighbours: dict[str, list[str]] | None = None
+    """The agents that each agent hears directly at the start; null is all."""
+    hops: int = 1
+    """How many hops an LLR message may make."""
+    walls: list[dict[str, JsonValue]] = Field(default_factory=list)
+    """Each with `from` and `to`, as in the scenario."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -57,11 +83,15 @@ class Received:
     """In bytes, on the wire."""
     truth: Position | None = None
     """Where the sender was: at the time of an estimate, or at the instant that readings measure."""
+    walled: tuple[str, ...] = ()
+    """The anchors among its readings whose link passes a wall."""
     packet: Packet
 
     def line(self, payload: bytes) -> bytes:
         """As JSON, given the packet's own encoding."""
         truth = "" if self.truth is None else f'"truth":{list(self.truth)},'
+        if self.walled:
+            truth += f'"walled":{json.dumps(self.walled)},'
         head = f'{{"event":"message","at":{self.at!r},"size":{self.size},{truth}"packet":'
         return b"%b%b}" % (head.encode(), payload)
 

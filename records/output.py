@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -107,7 +107,18 @@ ESTIMATE_COLUMNS = (
     *("time", "agent", "x", "y", "z", "status", "reason", "cov_xx", "cov_xy", "cov_yy"),
     *("error", "epoch", "distrusted"),
 )
-VERDICT_COLUMNS = ("time", "agent", "anchor", "llr", "p_faulty", "p_blocked")
+VERDICT_COLUMNS = (
+    "time",
+    "agent",
+    "anchor",
+    "llr",
+    "p_faulty",
+    "p_blocked",
+    "epoch",
+    "faulty",
+    "blocked",
+)
+Conditions = tuple[Collection[str], Collection[str]]  # the truly faulty anchors, and the blocked
 
 
 class FixTables:
@@ -117,7 +128,16 @@ class FixTables:
         self._estimates = Table(folder / "estimates.csv", ESTIMATE_COLUMNS)
         self._verdicts = Table(folder / "verdicts.csv", VERDICT_COLUMNS)
 
-    def add(self, time: float, agent: str, epoch: int, fix: FixLike, error: float | None) -> None:
+    def add(
+        self,
+        time: float,
+        agent: str,
+        epoch: int,
+        fix: FixLike,
+        error: float | None,
+        conditions: Conditions | None = None,
+    ) -> None:
+        """With no `conditions`, the truth about the anchors is unknown."""
         place = [f"{value:.6f}" for value in fix.position] if fix.position else [None] * 3
         spread = [f"{value:.6g}" for value in fix.covariance] if fix.covariance else [None] * 3
         self._estimates.add(
@@ -127,8 +147,13 @@ class FixTables:
             )
         )
         head, llr, blocked = f"{time!r},{_quoted(agent)},", fix.llr.get, fix.p_blocked.get
+        usual, unusual = f",{epoch},0,0\n" if conditions else f",{epoch},,\n", {}
+        faulty, walled = conditions or ((), ())
+        for name in (*faulty, *walled):
+            unusual[name] = f",{epoch},{name in faulty:d},{name in walled:d}\n"
         lines = [
-            f"{head}{_quoted(name)},{_cell(llr(name))},{p:.6g},{_cell(blocked(name))}\n"
+            f"{head}{_quoted(name)},{_cell(llr(name))},{p:.6g},{_cell(blocked(name))}"
+            f"{unusual.get(name, usual)}"
             for name, p in fix.p_faulty.items()
         ]
         self._verdicts.write("".join(lines))

@@ -5,10 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ..protocol.messages import Announce, Estimate, Presence, Readings
-from .board import Board, Point, horizontal_error
+from .board import Board
 from .dataset import SurveySamples
 from .events import EVENTS, Event, Received, Started, hold, read_events, refuse_if_recording
+from .migration import completed
 from .output import FixTables, Table, claim_folder, text_cell, write_summary
+from .scoring.tracking import distance
+from .scoring.truth import Point
+from .summary import summarise
 
 RUN_FILES = (
     *(EVENTS, "scenario.yaml", "summary.json", "report.html", "estimates.csv", "verdicts.csv"),
@@ -48,8 +52,10 @@ class EventLog:
 class RunTables:
     """The CSV files. Node ids need no escaping: none can begin a formula."""
 
-    def __init__(self, folder: Path, start: Started) -> None:
-        self._folder, self._start = folder, start
+    def __init__(self, folder: Path, board: Board) -> None:
+        """The board takes each event first: its scorer knows the truth about the anchors."""
+        start = board.start
+        self._folder, self._start, self._scorer = folder, start, board.scorer
         name = "rss" if start.measures == "rss" else "ranges"
         self._fixes = FixTables(folder)
         self._readings = Table(folder / f"{name}.csv", ("time", "agent", "anchor", start.measures))
@@ -64,7 +70,9 @@ class RunTables:
             return
         node, time, body = event.packet.sender, round(event.packet.time, 9), event.packet.body
         if isinstance(body, Estimate) and node in self._start.agents:
-            self._fixes.add(time, node, body.epoch, body, horizontal_error(body, event.truth))
+            error = distance(body.position, event.truth)
+            conditions = self._scorer.conditions(node, body.epoch)
+            self._fixes.add(time, node, body.epoch, body, error, conditions)
             self._add_truth(time, node, event.truth)
         elif isinstance(body, Readings) and node in self._start.agents:
             head = f"{body.measured_at!r},{node},"
@@ -107,14 +115,12 @@ class RunTables:
 def rebuild(folder: Path) -> dict[str, Any]:
     """Write the tables and the summary again from events.jsonl, and return the summary."""
     refuse_if_recording(folder)
-    for _ in read_events(folder):  # a damaged log is refused before any file is touched
-        pass
     events = read_events(folder)
     start = next(events)
     assert isinstance(start, Started)
-    board = Board(start)
-    with contextlib.closing(RunTables(folder, start)) as tables:
-        for event in events:
+    board = Board(completed(start, events))  # so a damaged log is refused before a file is touched
+    with contextlib.closing(RunTables(folder, board)) as tables:
+        for event in read_events(folder):
             board.take(event)
             tables.take(event)
-    return write_summary(folder, board.summary())
+    return write_summary(folder, summarise(board))

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from ..scoring.verdicts import FLAGGED
+from ..scoring.decisions import FLAGGED
 from .page import COLOURS, label, line_style
 from .run_data import ALL, MOST_DOTS, STEPS, Place, RunData
 

@@ -1,65 +1,113 @@
 """Snapshot runs: whether the agents have gone quiet, and when their beliefs stopped moving."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
 
 from ...protocol.links import Link
-from ...protocol.messages import Estimate, Llr
+from ...protocol.messages import Estimate, Llr, Readings
+from ..events import Started
 
 BAND = 0.01  # P(faulty) this close to its final value has converged
 
 
 class Convergence:
-    def __init__(self, agents: Collection[str]) -> None:
-        self._agents = agents
-        self._ranged: dict[str, float] = {}
+    def __init__(self, start: Started) -> None:
+        self._start = start
+        self._ranged: dict[str, float] = {}  # when each had its ranges
+        self._readings: dict[str, Readings] = {}
         self._beliefs: dict[str, list[tuple[float, Mapping[str, float]]]] = defaultdict(list)
         self._estimates: dict[str, Estimate] = {}
         self._sent: dict[str, Llr] = {}
 
-    def ranged(self, agent: str, time: float) -> None:
+    def ranged(self, agent: str, time: float, readings: Readings) -> None:
         self._ranged.setdefault(agent, time)
+        self._readings[agent] = readings
 
     def sent(self, agent: str, message: Llr) -> None:
         self._sent[agent] = message
 
     def estimated(self, agent: str, time: float, estimate: Estimate) -> None:
-        self.ranged(agent, time)
+        self._ranged.setdefault(agent, time)
         self._estimates[agent] = estimate
         self._beliefs[agent].append((time, estimate.p_faulty))
 
     def quiet(self, link: Link, online: Collection[str]) -> bool:
-        """Whether nothing can change any more.
+        """Whether nothing can change any more, so that the run may end.
 
         That is so when every agent has sent all that it will, and has taken in the last message
         of each peer that can reach it and speaks of its anchors. It needs no waiting to be sure,
         so neither a long latency nor a run of losses can pass for convergence.
         """
-        if len(self._estimates) < len(self._agents):
+
+        def carries(sender: str, receiver: str) -> bool:
+            return sender in online and link.between(sender, receiver, "llr").loss != 1
+
+        agents = [agent for agent in self._estimates if agent in online]
+        return len(self._estimates) == len(self._start.agents) and self._complete(agents, carries)
+
+    def _complete(self, agents: Collection[str], carries: Callable[[str, str], bool]) -> bool:
+        """Whether these agents have said all, and heard all that the links which carry allow."""
+        listening = {a: self._estimates[a] for a in agents if self._estimates[a].heard is not None}
+        if any(e.revision is None and not e.exhausted for e in listening.values()):
             return False
-        for agent, estimate in self._estimates.items():
-            if estimate.heard is None or agent not in online:
-                continue
-            if estimate.revision is None and not estimate.exhausted:
+        for agent, estimate in listening.items():
+            anchors, heard = self._anchors(agent), estimate.heard or {}
+            unheard = {
+                peer
+                for peer, message in self._sent.items()
+                if heard.get(peer) != message.revision
+                and peer != agent
+                and not message.llr.keys().isdisjoint(anchors)
+            }
+            if unheard and not unheard.isdisjoint(self._connected(agent, unheard, carries)):
                 return False
-            for peer, message in self._sent.items():
-                if (
-                    peer != agent
-                    and estimate.heard.get(peer) != message.revision
-                    and not estimate.p_faulty.keys().isdisjoint(message.llr)
-                    and peer in online
-                    and link.between(peer, agent, "llr").loss != 1
-                ):
-                    return False
         return True
 
-    def time(self, honest: Collection[str], quiet: bool) -> float | None:
-        """From the last honest agent's ranges until all beliefs stay in the band; None if never.
+    def _anchors(self, agent: str) -> Collection[str]:
+        readings = self._readings.get(agent)
+        return readings.values if readings else self._estimates[agent].p_faulty
 
-        Agents that ran out of iterations did not go quiet by themselves. They count as converged
-        only if their beliefs held still for the second half of the exchange.
+    def _connected(
+        self, agent: str, sought: Collection[str], carries: Callable[[str, str], bool]
+    ) -> Iterator[str]:
+        """The peers whose LLRs can come to it within the radio's hops, nearest first."""
+        neighbours, hops = self._start.neighbours, self._start.hops
+        relays = [a for a, estimate in self._estimates.items() if estimate.heard is not None]
+        everyone = {*sought, *relays} if hops > 1 else sought
+        reached, edge = {agent}, [agent]
+        for _ in range(hops):
+            receivers, edge = edge, []
+            for receiver in receivers:
+                for sender in everyone if neighbours is None else neighbours.get(receiver, ()):
+                    if sender not in reached and sender in everyone and carries(sender, receiver):
+                        reached.add(sender)
+                        edge.append(sender)
+                        yield sender
+
+    def figures(self, honest: Collection[str]) -> dict[str, Any]:
+        settled = self._settled(honest)
+        if settled is None:
+            return {"converged": False, "convergence_time_s": None, "settled_at_s": None}
+        measured = min((r.measured_at for r in self._readings.values()), default=0.0)
+        return {
+            "converged": True,
+            "convergence_time_s": round(settled - max(self._ranged[a] for a in honest), 9),
+            "settled_at_s": round(settled - measured, 9),
+        }
+
+    def _settled(self, honest: Collection[str]) -> float | None:
+        """When the last honest agent's beliefs entered the band for good; None if never.
+
+        Whatever the radio connects must have been heard, so a cut link is a failure. Agents that
+        ran out of iterations did not go quiet by themselves. They count as converged only if their
+        beliefs held still for the second half of the exchange.
         """
-        if not quiet or not honest:
+        if not all(agent in self._estimates and self._has_ranges(agent) for agent in honest):
+            return None
+        if not any(self._estimates[agent].position for agent in honest):
+            return None
+        if not self._complete(honest, lambda sender, receiver: True):
             return None
         start = max(self._ranged[agent] for agent in honest)
         settled = max(start, *(_entered_band(self._beliefs[agent]) for agent in honest))
@@ -67,7 +115,12 @@ class Convergence:
             last = max(beliefs[-1][0] for beliefs in self._beliefs.values())
             if settled - start > (last - start) / 2:
                 return None
-        return round(settled - start, 9)
+        return settled
+
+    def _has_ranges(self, agent: str) -> bool:
+        """An outside agent need not report its readings: a position shows that it had some."""
+        readings = self._readings.get(agent)
+        return bool(readings.values if readings else self._estimates[agent].position)
 
 
 def _entered_band(beliefs: list[tuple[float, Mapping[str, float]]]) -> float:

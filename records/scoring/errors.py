@@ -1,11 +1,15 @@
-"""Position errors: collected compactly, and summarised alike by runs and by `locate`."""
+"""Position errors: collected compactly, and summarised by fix or over time."""
 
 from array import array
+from collections.abc import Iterable
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
 
 _KEYS = ("error_mean_m", "error_median_m", "error_rmse_m", "error_p95_m")
+_RANKS = 2048
+_TIE = 1e-9
 
 
 class ErrorStats:
@@ -32,3 +36,47 @@ class ErrorStats:
         rmse = np.sqrt(np.mean(errors**2))
         figures = (errors.mean(), np.median(errors), rmse, np.percentile(errors, 95))
         return dict(zip(_KEYS, map(float, figures), strict=True))
+
+
+class Spread:
+    """Errors, each with the time for which it stood, in bounded memory.
+
+    The mean and the root mean square are exact. When there are too many errors, neighbours in
+    rank are merged, which moves a quantile by about a thousandth in rank.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = self.sum = self.squares = 0.0
+        self.errors, self.weights = np.empty(0), np.empty(0)
+
+    def add(self, errors: NDArray[np.float64], seconds: NDArray[np.float64]) -> None:
+        self.seconds += float(seconds.sum())
+        self.sum += float((errors * seconds).sum())
+        self.squares += float((errors**2 * seconds).sum())
+        self.errors = np.concatenate([self.errors, errors])
+        self.weights = np.concatenate([self.weights, seconds])
+        if len(self.errors) > 2 * _RANKS:
+            order = self.errors.argsort(kind="stable")
+            errors, weights = self.errors[order], self.weights[order]
+            ranks = ((weights.cumsum() - weights / 2) / self.seconds * _RANKS).astype(int)
+            totals, moments = np.bincount(ranks, weights), np.bincount(ranks, errors * weights)
+            self.errors, self.weights = moments[totals > 0] / totals[totals > 0], totals[totals > 0]
+
+
+def tracking_figures(agents: Iterable[Spread]) -> dict[str, float | None]:
+    """The same four figures over time, with equal weight for each agent."""
+    keys = [f"tracking_{key}" for key in _KEYS]
+    spreads = [spread for spread in agents if spread.seconds]
+    if not spreads:
+        return dict.fromkeys(keys)
+    errors = np.concatenate([spread.errors for spread in spreads])
+    weights = np.concatenate([spread.weights / spread.seconds for spread in spreads])
+    order = errors.argsort(kind="stable")
+    errors, below = errors[order], weights[order].cumsum() / len(spreads)
+    # A level that falls between two errors gives their mean, as an ordinary median does.
+    median, p95 = (
+        errors[below.searchsorted([level - _TIE, level + _TIE])].mean() for level in (0.5, 0.95)
+    )
+    mean = fmean(spread.sum / spread.seconds for spread in spreads)
+    rmse = fmean(spread.squares / spread.seconds for spread in spreads) ** 0.5
+    return dict(zip(keys, map(float, (mean, median, rmse, p95)), strict=True))

@@ -12,7 +12,10 @@ from .grid import Grid, Point
 from .stats import Interval, mean, quantile, share
 
 Row = Mapping[str, str]
-_MEANS = ("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages")
+_MEANS = (
+    *("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages"),
+    *("tracking_error_mean_m", "availability"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ def summarise(grid: Grid, table: TrialTable) -> list[PointResult]:
 
 def _summarise(point: Point, rows: Sequence[Row]) -> PointResult:
     times = [[float(row["convergence_time_s"] or math.inf)] for row in rows if row["converged"]]
+    settled = [
+        [float(row["settled_at_s"] or math.inf)]
+        for row in rows
+        if row["converged"] and "settled_at_s" in row
+    ]
     unsettled = [int(time == math.inf) for (time,) in times]
     missed = [int(row["faults_missed"]) for row in rows]
     delays = [
@@ -56,11 +64,13 @@ def _summarise(point: Point, rows: Sequence[Row]) -> PointResult:
     figures = {
         "convergence_median_s": quantile(times, 0.5),
         "convergence_p90_s": quantile(times, 0.9),
+        "settled_median_s": quantile(settled, 0.5),
+        "settled_p90_s": quantile(settled, 0.9),
         "not_converged_share": share(unsettled, [1] * len(times)),
         "detection_median_s": quantile(delays, 0.5),
         "detection_p90_s": quantile(delays, 0.9),
         "missed_share": share(missed, faults),
-        **{key: mean([float(row[key]) for row in rows if row[key]]) for key in _MEANS},
+        **{key: mean([float(row[key]) for row in rows if row.get(key)]) for key in _MEANS},
     }
     return PointResult(point, counts, figures, warnings[0] if warnings else "")
 

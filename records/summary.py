@@ -1,0 +1,29 @@
+"""summary.json of a run: what it was, the scorer's figures, and what its messages cost."""
+
+from typing import Any
+
+from .board import Board
+
+
+def summarise(board: Board) -> dict[str, Any]:
+    """After the end."""
+    assert board.end and board.scorer.scores
+    start, scores = board.start, board.scorer.scores
+    traffic = board.traffic.figures(board.recorder_dropped, live=start.broker is not None)
+    return {
+        "run": start.run,
+        "scenario": start.scenario,
+        "seed": start.seed,
+        "mode": start.mode,
+        "broker": start.broker,
+        "duration_s": board.end.at,
+        "ended_by": board.end.reason,
+        **scores.figures,
+        **traffic,
+        "agents": {
+            name: {"method": method, **scores.agents[name]} for name, method in start.agents.items()
+        },
+        "faults": [fault.model_dump() for fault in scores.faults],
+        "setup": start.setup,
+        "warnings": [*board.warnings(traffic["lateness_p99_s"]), *scores.warnings],
+    }
