@@ -1,0 +1,103 @@
+"""How well a place fits an agent's references, and the best place near a given one."""
+
+import math
+
+from ..base import Floats
+from ..compiling import hot
+from .model import (
+    ANCHOR,
+    FREEDOM,
+    KIND,
+    NOISE,
+    PATH,
+    PLAY,
+    PULL,
+    STALE,
+    WRONG,
+    Scene,
+    add_outer,
+    along,
+    densities,
+    invert,
+    sight,
+    times,
+)
+
+MOST_OUTSIDE = 12.0  # the log likelihood that a place outside the area can lose
+SETTLED = 0.003  # a step, in units of the noise, that ends a refinement
+
+
+@hot
+def score(scene: Scene, rows: int, point: Floats) -> float:
+    """The log likelihood of a place, from the first `rows` references, the area and the height."""
+    x, y, z = point[0], point[1], point[2]
+    outside = max(abs(x) - scene.half[0], abs(y) - scene.half[1], 0.0) / (3.0 * scene.noise)
+    total = -min(0.5 * outside * outside, MOST_OUTSIDE)
+    if scene.half[2] > 0.0:
+        total -= 0.5 * (z - scene.expected[2]) ** 2 / scene.doubt[2]
+    for i in range(rows):
+        row = scene.table[i]
+        residual, _, ux, uy, uz = sight(row, x, y, z)
+        variance = row[NOISE] ** 2 + row[STALE] + along(row, PLAY, ux, uy, uz)
+        good, blocked, faulty = densities(scene, residual, variance)
+        total += math.log((1.0 - row[WRONG]) * (good + blocked) + row[WRONG] * faulty)
+    return total
+
+
+@hot
+def weigh(scene: Scene, row: Floats, residual: float, play: float) -> tuple[float, float]:
+    """The probability that a range is good, and its weight in a least-squares step."""
+    own = row[NOISE] ** 2 + row[STALE]
+    good, blocked, faulty = densities(scene, residual, own + play)
+    good, blocked = (1.0 - row[WRONG]) * good, (1.0 - row[WRONG]) * blocked
+    p_good = good / (good + blocked + row[WRONG] * faulty)
+    return p_good, p_good * (FREEDOM + 1.0) / (FREEDOM + residual * residual / (own + play)) / own
+
+
+@hot
+def spring(scene: Scene, row: Floats, residual: float, play: float) -> tuple[float, float]:
+    """A reference's stiffness and its force on the agent, as in Gaussian belief propagation.
+
+    A neighbour has already given way to this very range. Its `PULL` says how far, and adding that
+    back gives where it would be without this agent. At rest the forces at both ends of a link are
+    equal, whatever the give: the agents then sit at an optimum of the whole network's fit. So the
+    give may be overstated by `lead` variances, which acts as momentum and shortens the way there.
+    """
+    _, weight = weigh(scene, row, residual, play)
+    variance = row[NOISE] ** 2
+    give = play + (scene.lead * variance if ANCHOR < row[KIND] < PATH else 0.0)
+    stiffness = weight / (1.0 + weight * give)
+    return stiffness, stiffness * (residual + give * row[PULL] / variance)
+
+
+@hot
+def refine(scene: Scene, rows: int, point: Floats, steps: int, covariance: Floats) -> None:
+    """Moves `point` uphill by reweighted Gauss-Newton steps, and fills in its `covariance`."""
+    for _ in range(steps):
+        x, y, z = point[0], point[1], point[2]
+        covariance[:] = 0.0
+        covariance[0], covariance[3] = 1.0 / scene.doubt[0], 1.0 / scene.doubt[1]
+        covariance[5] = 1.0 / scene.doubt[2]
+        fx = (scene.expected[0] - x) * covariance[0]
+        fy = (scene.expected[1] - y) * covariance[3]
+        fz = (scene.expected[2] - z) * covariance[5]
+        bend = 0.0
+        for i in range(rows):
+            row = scene.table[i]
+            residual, distance, ux, uy, uz = sight(row, x, y, z)
+            stiffness, force = spring(scene, row, residual, along(row, PLAY, ux, uy, uz))
+            fx, fy, fz = fx + force * ux, fy + force * uy, fz + force * uz
+            add_outer(covariance, stiffness, ux, uy, uz)
+            # A circle curves away from its tangent, so a range bounds a sideways step too.
+            bend += max(0.3 * stiffness * row[NOISE], -force) / (distance + row[NOISE])
+        covariance[0] += bend
+        covariance[3] += bend
+        covariance[5] += bend
+        if abs(z) >= scene.half[2] and fz * z > 0.0:  # held by the floor or the ceiling
+            covariance[2] = covariance[4] = fz = 0.0
+        invert(covariance, scene.half[2] == 0.0)
+        dx, dy, dz = times(covariance, fx, fy, fz)
+        point[0], point[1] = x + dx, y + dy
+        point[2] = min(max(z + dz, -scene.half[2]), scene.half[2])
+        if dx * dx + dy * dy + (point[2] - z) ** 2 < (SETTLED * scene.noise) ** 2:
+            break

@@ -1,0 +1,160 @@
+"""Every place that fits an agent's references, and the choice between them.
+
+Only firm references decide which places stay open. Rough neighbours, paths and the last epoch then
+choose the likeliest of those, but close none: a rough neighbour may only be repeating this agent's
+own guess. A mirrored neighbour counts at whichever of its places fits better, and never by how much
+it favours one. So no guess can go round a loop and come back as evidence.
+"""
+
+import math
+
+import numpy as np
+
+from ..base import Floats
+from ..compiling import entry, hot, inner
+from .fit import refine, score
+from .model import KIND, MIRROR, MIRRORED, PLACE, RANGE, Scene
+
+MARGIN = 4.0  # in log likelihood: a place this far behind the best is closed
+CROSSED = 7  # references whose circles are crossed in pairs
+REFINED = 6  # of the crossings
+STEPS = 12
+APART = 16.0  # squared Mahalanobis distance at which two places are distinct
+JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
+HEIGHT_STEP = 0.6  # where else to start, as a share of the way to the floor and the ceiling
+
+
+@entry
+def search(scene: Scene) -> tuple[Floats, Floats, Floats]:
+    """The open places with the chosen one first, its covariance, and that from firm ranges alone.
+
+    With fewer than two firm references a whole circle is open, and only the choice is returned.
+    """
+    rows, firm = len(scene.table), scene.firm
+    places, covariances = _peaks(scene, firm if firm > 1 else rows)
+    play, trial, point = np.empty(6), np.empty(6), np.empty(3)
+    chosen, best, choice = 0, -np.inf, np.empty(3)
+    for k in range(len(places)):
+        _copy(places[k], point)
+        refine(scene, rows, point, STEPS, trial)
+        value = score(scene, rows, point) + _recall(scene, point)
+        if value > best or k == 0:
+            chosen, best = k, value
+            _copy(point, choice)
+            _copy(trial, play)
+    _copy(places[0], places[chosen])
+    _copy(choice, places[0])
+    return places[: len(places) if firm > 1 else 1], play, covariances[chosen]
+
+
+@inner
+def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
+    """The distinct peaks of the first `rows` references' likelihood within `MARGIN` of the best."""
+    starts = _crossings(scene, rows)
+    promise = np.empty(len(starts))
+    for k in range(len(starts)):
+        promise[k] = score(scene, rows, starts[k])
+    places, covariances = np.empty((REFINED, 3)), np.empty((REFINED, 6))
+    values, found, best = np.empty(REFINED), 0, -np.inf
+    for _ in range(2 * REFINED):
+        k = _largest(promise)
+        if found == REFINED or (found and promise[k] < best - 3.0 * MARGIN):
+            break
+        promise[k] = -np.inf
+        _copy(starts[k], places[found])
+        refine(scene, rows, places[found], STEPS, covariances[found])
+        values[found] = score(scene, rows, places[found])
+        best, same = max(best, values[found]), found
+        for other in range(found):
+            if not _distinct(places[found], places[other], covariances[other], 1.0):
+                same = other
+        for other in range(len(starts)):  # these would only climb the same peak
+            near = not _distinct(starts[other], places[found], covariances[found], 1.0)
+            if near and starts[other, 2] == starts[k, 2]:
+                promise[other] = -np.inf
+        if same == found:
+            found += 1
+        elif values[found] > values[same]:
+            values[same] = values[found]
+            _copy(places[found], places[same])
+            _copy(covariances[found], covariances[same])
+    kept = 0
+    for k in range(found):
+        if not values[k] < best - MARGIN:
+            _copy(places[k], places[kept])
+            _copy(covariances[k], covariances[kept])
+            kept += 1
+    return places[:kept], covariances[:kept]
+
+
+@inner
+def _crossings(scene: Scene, rows: int) -> Floats:
+    """Where to start: the expected place, and where the circles of two references cross."""
+    table, used = scene.table, min(rows, CROSSED)
+    levels = 3 if scene.half[2] > 0.0 else 1
+    starts, count = np.empty((1 + 4 * levels * (used * used + 1), 3)), 1
+    _copy(scene.expected, starts[0])
+    for level in range(levels):
+        z = scene.expected[2] if level == 0 else (2 * level - 3) * HEIGHT_STEP * scene.half[2]
+        for a in range(used):
+            i = a * rows // used
+            for b in range(a):
+                j = b * rows // used
+                for at_i in range(PLACE, MIRROR + 1 if table[i, KIND] == MIRRORED else 1, 3):
+                    for at_j in range(PLACE, MIRROR + 1 if table[j, KIND] == MIRRORED else 1, 3):
+                        _cross(table[i], at_i, table[j], at_j, z, starts[count : count + 2])
+                        count += 2
+    if rows == 1:  # the point of its circle that is nearest to the expected place
+        dx, dy = starts[0, 0] - table[0, PLACE] + 1e-3, starts[0, 1] - table[0, PLACE + 1]
+        reach = _radius(table[0], PLACE, starts[0, 2]) / (math.hypot(dx, dy) + 1e-9)
+        starts[0, 0], starts[0, 1] = table[0, PLACE] + reach * dx, table[0, PLACE + 1] + reach * dy
+    return starts[:count]
+
+
+@hot
+def _cross(one: Floats, at: int, other: Floats, other_at: int, z: float, out: Floats) -> None:
+    """The two crossings at height z; for circles that do not meet, where they come closest."""
+    dx, dy = other[other_at] - one[at] + 1e-6, other[other_at + 1] - one[at + 1]
+    base, r, s = math.hypot(dx, dy) + 1e-9, _radius(one, at, z), _radius(other, other_at, z)
+    ahead = min(max((base * base + r * r - s * s) / (2.0 * base), -r), r)
+    aside = math.sqrt(r * r - ahead * ahead)
+    for k in range(2):
+        out[k, 0] = one[at] + (ahead * dx - aside * dy) / base
+        out[k, 1] = one[at + 1] + (ahead * dy + aside * dx) / base
+        out[k, 2], aside = z, -aside
+
+
+@hot
+def _radius(row: Floats, at: int, z: float) -> float:
+    return math.sqrt(max(row[RANGE] ** 2 - (z - row[at + 2]) ** 2, 0.0))
+
+
+@hot
+def _distinct(point: Floats, peak: Floats, covariance: Floats, scale: float) -> bool:
+    """Whether `point` is horizontally outside the peak's own uncertainty."""
+    dx, dy = point[0] - peak[0], point[1] - peak[1]
+    xx, xy, yy = covariance[0], covariance[1], covariance[3]
+    return yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy > scale * APART * (xx * yy - xy * xy)
+
+
+@hot
+def _recall(scene: Scene, point: Floats) -> float:
+    """The log prior of a place, from where the agent was."""
+    dx, dy = point[0] - scene.expected[0], point[1] - scene.expected[1]
+    return math.log(JUMP + math.exp(-0.5 * (dx * dx / scene.doubt[0] + dy * dy / scene.doubt[1])))
+
+
+@hot
+def _largest(values: Floats) -> int:
+    best = 0
+    for k in range(len(values)):
+        if values[k] > values[best]:
+            best = k
+    return best
+
+
+@hot
+def _copy(source: Floats, target: Floats) -> None:
+    """Slice assignment would take numba seconds to compile."""
+    for k in range(len(source)):
+        target[k] = source[k]

@@ -1,0 +1,79 @@
+"""Learning the noise, the offset and the share of blocked links, together with the neighbours.
+
+One agent's few ranges cannot tell these. So each agent starts from what its neighbours believe,
+moves that a little towards what its own ranges show, and passes it on. This is an average that
+spreads, so a value that comes back round a loop adds no weight.
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from ..base import Floats
+from ..peers import PositionBelief
+from .model import ANCHOR, PATH, PINNED
+from .verdicts import P_BLOCKED, P_GOOD, RESIDUAL, WEIGHT
+
+USUAL_NOISE = 0.012  # as a share of a typical range, until it is learned
+LEAST_NOISE = 0.001  # metres
+NEIGHBOURS_WORTH = 12.0  # spare ranges
+BLOCKED_BOUNDS = (0.02, 0.5)
+T_VARIANCE = 1.2
+OFFSET_GAIN = 0.4
+OFFSET_PULL = 0.05  # in units of the noise: a mean residual under this moves the offset back to 0
+FIRST_MISFIT = 0.25  # as a share of a typical range
+COOLING = 0.75  # the share of a rough agent's squared misfit that comes from its neighbours'
+
+
+class Site(NamedTuple):
+    noise: float
+    offset: float
+    blocked: float
+
+    @classmethod
+    def assumed(cls, sigma: float | None, length: float) -> "Site":
+        return cls(sigma or max(USUAL_NOISE * length, LEAST_NOISE), 0.0, 0.05 if sigma else 0.15)
+
+    def shared_with(self, neighbours: Sequence[PositionBelief]) -> "Site":
+        """What the neighbours believe; this, if there are none. No one of them can spoil it."""
+        if not neighbours:
+            return self
+        noise = median([belief.noise for belief in neighbours])
+        offsets = [belief.offset for belief in neighbours]
+        middle = median(offsets)
+        offset = sum(min(max(o, middle - noise), middle + noise) for o in offsets) / len(offsets)
+        return Site(noise, offset, median([belief.blocked for belief in neighbours]))
+
+    def after(self, verdicts: Floats, kinds: Sequence[int], *, least_noise: float) -> "Site":
+        """A step towards what a pinned agent's own ranges show."""
+        rows = verdicts.tolist()
+        squares = spare = bias = weights = blocked = count = 0.0
+        for i, kind in enumerate(kinds):
+            if kind <= PINNED:
+                share = 1.0 if kind == ANCHOR else 0.5  # a range between agents has two ends
+                weight, residual = share * rows[WEIGHT][i], rows[RESIDUAL][i]
+                squares, spare = squares + weight * residual**2, spare + share * rows[P_GOOD][i]
+                bias, weights = bias + weight * residual, weights + weight
+                blocked, count = blocked + rows[P_BLOCKED][i], count + 1.0
+        worth = NEIGHBOURS_WORTH
+        variance = (T_VARIANCE * squares + worth * self.noise**2) / (max(spare - 2.0, 0.0) + worth)
+        offset = self.offset + OFFSET_GAIN * bias / (weights + 1.0)
+        shrink = OFFSET_GAIN * OFFSET_PULL * self.noise
+        offset -= shrink * offset / math.hypot(offset, 0.2 * self.noise)
+        blocked = (blocked + 2 * worth * self.blocked) / (count + 2 * worth)
+        low, high = BLOCKED_BOUNDS
+        return Site(max(math.sqrt(variance), least_noise), offset, min(max(blocked, low), high))
+
+
+def misfit(verdicts: Floats, kinds: Sequence[int], around: Sequence[float], noise: float) -> float:
+    """A rough agent's misfit, from its own residuals and the misfits `around` it.
+
+    It stands in for the noise while the rough agents pull each other into shape, and falls slowly,
+    so that no range is dismissed before the shape has had time to meet it.
+    """
+    count = sum(kind < PATH for kind in kinds)
+    theirs = sum(value * value for value in around) / len(around)
+    most = 9.0 * theirs
+    own = sum(min(e * e, most) for e in verdicts[RESIDUAL, :count].tolist()) / max(count, 1)
+    return max(math.sqrt(COOLING * theirs + (1.0 - COOLING) * own), noise)

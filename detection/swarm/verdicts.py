@@ -1,0 +1,40 @@
+"""What an agent makes of each of its ranges, once it has chosen a place."""
+
+import math
+
+import numpy as np
+
+from ..base import Floats
+from ..compiling import entry
+from .fit import spring, weigh
+from .model import NOISE, PLAY, STALE, WRONG, Scene, along, densities, sight
+
+RESIDUAL, P_GOOD, P_BLOCKED, LLR, FORCE, WEIGHT = range(6)  # the rows of `judge`
+MOST_LEVERAGE = 0.98
+
+
+@entry
+def judge(scene: Scene, point: Floats, play: Floats, shared: Floats) -> Floats:
+    """Each reference's verdict, as (6, n).
+
+    The LLR is extrinsic (Li et al. 2011, line 10): the range is held against where the agent would
+    be without it. `play` is the agent's covariance with its neighbours held still, and `shared`
+    (n,) the further variance of each distance, from errors that the neighbours have in common.
+    """
+    verdicts = np.empty((6, len(scene.table)))
+    for i in range(len(scene.table)):
+        row = scene.table[i]
+        residual, _, ux, uy, uz = sight(row, point[0], point[1], point[2])
+        theirs, mine = along(row, PLAY, ux, uy, uz), along(play, 0, ux, uy, uz)
+        p_good, weight = weigh(scene, row, residual, theirs)
+        stiffness, force = spring(scene, row, residual, theirs)
+        without = mine / (1.0 - min(stiffness * mine, MOST_LEVERAGE))
+        variance = row[NOISE] ** 2 + row[STALE] + theirs + without + shared[i]
+        good, blocked, faulty = densities(scene, residual + without * force, variance)
+        sound = 1.0 - row[WRONG]
+        verdicts[RESIDUAL, i], verdicts[P_GOOD, i] = residual, p_good
+        verdicts[P_BLOCKED, i] = sound * blocked / (sound * (good + blocked) + row[WRONG] * faulty)
+        verdicts[LLR, i] = math.log(faulty / (good + blocked + 1e-3 * faulty))
+        verdicts[FORCE, i] = force * row[NOISE] ** 2
+        verdicts[WEIGHT, i] = weight * (row[NOISE] ** 2 + row[STALE])
+    return verdicts
