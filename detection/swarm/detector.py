@@ -9,16 +9,15 @@ import numpy as np
 
 from ..base import Fix, Floats, Llrs, Observation, Setup
 from ..geometry import NO_ANCHORS, Frame
-from ..peers import MOST_LINKS, PROBES, Link, Path, PeerDetector, Point, PositionBelief, Standing
+from ..peers import MOST_LINKS, PROBES, Link, PeerDetector, PositionBelief, Standing
 from ..robust.track import Track, update
 from ..robust.trust import hear
-from .model import ANCHOR, MIRRORED, PATH, PINNED, ROUGH, Scene
+from .model import ANCHOR, PATH, PINNED, ROUGH, Scene
 from .motion import FIRST_DRIFT, Motion, moved
 from .paths import braced, shortest_paths, with_fitting
 from .places import search
 from .probes import made_up_errors, respond
 from .references import (
-    References,
     along_path,
     hearsay,
     probability,
@@ -43,7 +42,6 @@ class _Solution(NamedTuple):
     point: Floats | None = None
     variances: Floats | None = None
     track: Track | None = None
-    records: dict[str, float] = {}
 
 
 class Spawn(PeerDetector):
@@ -67,7 +65,6 @@ class Spawn(PeerDetector):
         last = self._solution
         if last and last.track and last.point is not None and last.variances is not None:
             self._site = last.site
-            self._records.update(last.records)
             self._motion = moved(
                 self._motion, self._observation.time, last.point, last.variances, last.track
             )
@@ -183,14 +180,16 @@ class Spawn(PeerDetector):
         said = verdicts.tolist()
         fits = [p > 0.5 and kind < PATH for p, kind in zip(said[P_GOOD], refs.kinds, strict=True)]
         limit = 3.0 * site.noise
-        fitting_anchors = {a for a, ok in zip(self._anchors, fits) if ok}
+        fitting_anchors = {a for a, ok in zip(self._anchors, fits, strict=False) if ok}
         fitting_peers = [
             beliefs[p]
             for p, kind, ok in zip(refs.names, refs.kinds, fits, strict=True)
             if ok and kind != ANCHOR and beliefs[p].noise < limit
         ]
         around = [
-            beliefs[p].noise for p, kind in zip(refs.names, refs.kinds) if ANCHOR < kind < PATH
+            beliefs[p].noise
+            for p, kind in zip(refs.names, refs.kinds, strict=True)
+            if ANCHOR < kind < PATH
         ]
         rough_noise = FIRST_MISFIT * length
         if around and not waiting:

@@ -43,7 +43,7 @@ def respond(scene: Scene, point: Floats, errors: Floats, theirs: Floats, own: Fl
             answers[axis, k] = own[axis, k] / math.sqrt(scene.doubt[axis])
     for i in range(len(scene.table)):
         row = scene.table[i]
-        residual, distance, ux, uy, uz = sight(row, point[0], point[1], point[2])
+        residual, _, ux, uy, uz = sight(row, point[0], point[1], point[2])
         _, weight = weigh(scene, row, residual, along(row, PLAY, ux, uy, uz))
         add_outer(covariance, weight, ux, uy, uz)
         sigma = math.sqrt(row[NOISE] ** 2 + row[STALE])

@@ -6,20 +6,92 @@ sender's LLRs. No step sees the whole network.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from ...agents.positions import from_wire, to_wire, worth_sending
-from ...detection import Fix, Observation
-from ...detection.base import Llrs
-from ...detection.peers import PeerDetector, PositionBelief
-from ...records.dataset import Epoch
+from ...detection import Detector, Fix, Observation, Setup
+from ...detection.base import Floats, Llrs
+from ...detection.peers import MOST_HOPS, PeerDetector, PositionBelief
+from ...records.dataset import Dataset, Epoch
 
+PEER_METHOD = "spawn"
 FIRST_MESSAGES, LATER_MESSAGES = 100, 3  # of one agent in one epoch, as in a scenario
+_EXPIRY = 2.0  # seconds, or three of the sender's usual steps if that is longer
+_SAMPLE = 20  # times at which the agents' reach is worked out, for the area
 _QUIET = 0.1  # a change in an LLR that is not worth a message, as a share if it is over 1
 
 Tamper = Callable[[str, PositionBelief], PositionBelief]
+
+
+def has_peers(dataset: Dataset) -> bool:
+    return any(epoch.peers for epoch in dataset.epochs)
+
+
+def uses_peers(dataset: Dataset, kind: type[Detector], cooperation: bool) -> bool:
+    return cooperation and issubclass(kind, PeerDetector) and has_peers(dataset)
+
+
+def unused_note(method: str, cooperation: bool) -> str:
+    """For a data set whose ranges between agents go unused."""
+    why = f"{method} cannot use them, but {PEER_METHOD} can" if cooperation else "no cooperation"
+    return f"the ranges between agents are left out: {why}"
+
+
+def widened(setup: Setup, dataset: Dataset, given: Mapping[str, Any]) -> Setup:
+    """With an assumed area grown to hold the agents that hear too few anchors to shape it.
+
+    An agent is within a range of each anchor that it hears, and so of each neighbour's own bounds.
+    """
+    if given.get("area") is not None:
+        return setup
+    area = np.array(setup.area) * (-1, -1, 1, 1)  # so that further out is always larger
+    epochs, agents = dataset.epochs, len({epoch.agent for epoch in dataset.epochs})
+    for start in range(0, len(epochs), max(agents, len(epochs) // _SAMPLE)):
+        for bounds in _bounds(epochs[start : start + agents]):
+            area = np.maximum(area, bounds)
+    x0, y0, x1, y1 = (area * (-1, -1, 1, 1)).round(2).tolist()
+    longest = max(setup.max_range, round(math.hypot(x1 - x0, y1 - y0), 2))
+    return replace(setup, area=(x0, y0, x1, y1), max_range=given.get("max_range") or longest)
+
+
+def _bounds(epochs: Sequence[Epoch]) -> list[Floats]:
+    """The furthest -x, -y, x and y of each agent that has a chain of ranges to an anchor."""
+    bounds = {
+        e.agent: (np.tile(e.positions[:, :2], 2) * (-1, -1, 1, 1) + e.values[:, None]).min(axis=0)
+        for e in epochs
+        if e.anchors
+    }
+    for _ in range(MOST_HOPS):
+        for epoch in epochs:
+            through = [bounds[p] + abs(step) for p, step in epoch.peers.items() if p in bounds]
+            if through:
+                bounds[epoch.agent] = np.min([bounds.get(epoch.agent, through[0]), *through], 0)
+    return [bound for bound in bounds.values() if np.abs(bound).max() < 1e9]
+
+
+def exchanged(
+    batches: Iterable[Sequence[Epoch]],
+    detectors: Mapping[str, Any],
+    observation: Callable[[Epoch], Observation],
+) -> Iterator[tuple[Epoch, Fix]]:
+    """Every epoch with its fix. The epochs of one batch count as simultaneous."""
+    batches, times = list(batches), defaultdict[str, list[float]](list)
+    for batch in batches:
+        for epoch in batch:
+            times[epoch.agent].append(epoch.time)
+    lifetimes = {
+        agent: max(_EXPIRY, 3 * float(np.median(np.diff(own)))) if len(own) > 1 else _EXPIRY
+        for agent, own in times.items()
+    }
+    exchange = Exchange(detectors, lifetimes)
+    for batch in batches:
+        observed = [(epoch, replace(observation(epoch), time=batch[0].time)) for epoch in batch]
+        yield from zip(batch, exchange.solve(observed), strict=True)
 
 
 @dataclass
