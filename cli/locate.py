@@ -8,13 +8,12 @@ import typer
 
 from ..protocol.errors import InputError
 from .common import Force, Out, metres, option, progress, stderr, stdout
+from .reading_options import DatasetPath, reads_a_dataset
 
 
+@reads_a_dataset
 def locate(
-    dataset: Annotated[
-        Path,
-        typer.Argument(metavar="DATASET", help="A data set's or run's folder, or a DWM1001 log."),
-    ],
+    dataset: DatasetPath,
     out: Out,
     method: Annotated[str, option("NAME", "A method's name, or module:Class.")] = "robust",
     sigma: Annotated[float | None, option("M", "The ranging noise.")] = None,
@@ -25,13 +24,6 @@ def locate(
     no_cooperation: Annotated[
         bool, typer.Option("--no-cooperation", help="Each agent works alone.")
     ] = False,
-    unit: Annotated[str | None, option("mm|cm|m", "The unit of the ranges.  [default: m]")] = None,
-    window: Annotated[
-        str | None, option("TIME", "Readings within this time, such as 100ms, are one fix.")
-    ] = None,
-    period: Annotated[
-        str | None, option("TIME", "Between the lines of a DWM1001 log.  [default: 100ms]")
-    ] = None,
     filter_: Annotated[
         str | None, option("none|3sigma|hampel|kde|combined", "For fingerprint.", "--filter")
     ] = None,
@@ -39,6 +31,8 @@ def locate(
         list[str] | None, option("KEY=VALUE", "An option of the method; repeatable.", "--set")
     ] = None,
     force: Force = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Run a method over recorded measurements, and score it where there is a truth.
 
@@ -59,28 +53,8 @@ def locate(
     request = Request(method=method, options=options, cooperation=not no_cooperation, given=given)
     stderr.print(f"locating with {method} (a method's first use compiles it, once)")
     with progress("fixes") as update:
-        summary = locate_into(
-            dataset,
-            out,
-            request,
-            force=force,
-            progress=update,
-            unit=unit,
-            window=_duration("--window", window),
-            period=_duration("--period", period),
-        )
+        summary = locate_into(dataset, out, request, force=force, progress=update, **reading)
     _show(summary, out)
-
-
-def _duration(flag: str, text: str | None) -> float | None:
-    from ..protocol.values import seconds
-
-    if text is None:
-        return None
-    try:
-        return seconds(text)
-    except ValueError:
-        raise InputError(f"{flag} takes a time such as 0.1 or 100ms, not {text!r}") from None
 
 
 def _setting(text: str) -> tuple[str, Any]:

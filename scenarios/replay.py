@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from pathlib import Path
 from typing import Literal
 
 from ..anchors.routes import Route
@@ -17,7 +16,7 @@ _TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
 
 class Replay:
     def __init__(self, spec: RecordingSpec) -> None:
-        dataset = read_dataset(Path(spec.path), unit=spec.unit, window=spec.window)
+        dataset = read_dataset(**dict(spec))
         if not dataset.anchors or not dataset.epochs:
             raise InputError(f"{spec.path} needs anchors.csv and measurements to be replayed")
         self.measures: Literal["range", "rss"] = dataset.measures
@@ -38,7 +37,9 @@ class Replay:
         self.length = round(dataset.epochs[-1].time - zero + _TAIL, 6)
         self.times: dict[str, list[float]] = defaultdict(list)
         self.values: dict[str, list[dict[str, float]]] = defaultdict(list)
+        self.peers: dict[str, list[dict[str, float]]] = defaultdict(list)
         for epoch in dataset.epochs:
+            self.peers[epoch.agent].append(dict(epoch.peers))
             self.times[epoch.agent].append(round(epoch.time - zero, 6))
             self.values[epoch.agent].append(
                 dict(zip(epoch.anchors, epoch.values.tolist(), strict=True))

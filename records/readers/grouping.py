@@ -1,10 +1,12 @@
 """Grouping readings into fixes: by equal times, by a window, or by rounds of the anchors."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import pairwise, repeat
 from math import isnan
+from operator import attrgetter
 from statistics import fmean, median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,41 +27,74 @@ def group(
     announced: Announcements,
     window: float | None,
     notes: list[str],
+    peers: Readings | None = None,
 ) -> list[Epoch]:
-    """The fixes, by time and then agent. With no `window`, lone readings form rounds."""
-    rows_of: dict[str, list[int]] = {}
-    for row in map(int, np.argsort(readings.times, kind="stable")):
-        rows_of.setdefault(readings.agents[row], []).append(row)
+    """The fixes, by time and then agent. With no `window`, lone readings form rounds.
+
+    Agents that range to each other are grouped as one network, so that both ends of a range have
+    it in the same round. Otherwise each agent has rounds of its own.
+    """
+    rows = _rows(readings, to_peer=False) + (_rows(peers, to_peer=True) if peers else [])
+    linked = {name for row in rows if row.to_peer for name in (row.agent, row.target)}
+    streams: dict[str | None, list[_Row]] = {}
+    for row in sorted(rows, key=attrgetter("time")):
+        streams.setdefault(None if row.agent in linked else row.agent, []).append(row)
     places = _Places(anchors, announced)
-    epochs, periods, merged = [], [], 0
-    for agent, rows in rows_of.items():
-        times, values = readings.times[rows].tolist(), readings.values[rows].tolist()
-        names = [readings.anchors[row] for row in rows]
-        if window is None and (period := _round_period(times, names)):
-            starts = _round_starts(times, names, period)
+    epochs, periods = [], []
+    for stream in streams.values():
+        times, links = [row.time for row in stream], [row[1:3] for row in stream]
+        if window is None and (period := _round_period(times, links)):
+            starts = _round_starts(times, links, period)
             periods.append(period)
         else:
             starts = _window_starts(times, window or 0.0)
-        for start, end in pairwise([*starts, len(rows)]):
-            heard: dict[str, list[float]] = {}
-            for name, value in zip(names[start:end], values[start:end], strict=True):
-                if not isnan(value):
-                    heard.setdefault(name, []).append(value)
-            merged += sum(map(len, heard.values())) - len(heard)
-            time = times[start]
-            if times[end - 1] > time:
-                time = round(fmean(times[start:end]), 6)
-            ids, positions = places.of(tuple(sorted(heard)), time)
-            middle = [heard[i][0] if len(heard[i]) == 1 else median(heard[i]) for i in ids]
-            epochs.append(Epoch(time, agent, ids, positions, np.array(middle, dtype=float)))
+        for start, end in pairwise([*starts, len(stream)]):
+            epochs += _fixes(stream[start:end], places)
     if periods:
         notes.append(
             "readings arrive one at a time, and were grouped into rounds of the anchors,"
             f" about {median(periods):.3g} s each; --window sets another grouping"
         )
-    if merged:
+    if merged := int((~np.isnan(readings.values)).sum()) - sum(len(e.anchors) for e in epochs):
         notes.append(f"{merged} readings repeat an anchor within a fix; the median was used")
     return sorted(epochs, key=lambda epoch: (epoch.time, epoch.agent))
+
+
+class _Row(NamedTuple):
+    time: float
+    agent: str
+    target: str  # an anchor or a peer
+    value: float
+    to_peer: bool
+
+
+def _rows(readings: Readings, *, to_peer: bool) -> list[_Row]:
+    times, values = readings.times.tolist(), readings.values.tolist()
+    return list(map(_Row, times, readings.agents, readings.anchors, values, repeat(to_peer)))
+
+
+def _fixes(rows: Sequence[_Row], places: "_Places") -> Iterator[Epoch]:
+    """One round's fix for each agent that takes part."""
+    time = rows[0].time
+    if rows[-1].time > time:
+        time = round(fmean(row.time for row in rows), 6)
+    heard: dict[str, dict[str, list[float]]] = {}
+    met: dict[str, dict[str, list[float]]] = {}
+    for _, agent, target, value, to_peer in rows:
+        own = heard.setdefault(agent, {})
+        if isnan(value):
+            continue
+        if to_peer:
+            heard.setdefault(target, {})
+            met.setdefault(agent, {}).setdefault(target, []).append(value)
+            met.setdefault(target, {}).setdefault(agent, []).append(value)
+        else:
+            own.setdefault(target, []).append(value)
+    for agent, own in heard.items():
+        ids, positions = places.of(tuple(sorted(own)), time)
+        middle = [own[i][0] if len(own[i]) == 1 else median(own[i]) for i in ids]
+        peers = {peer: fmean(values) for peer, values in sorted(met.get(agent, {}).items())}
+        yield Epoch(time, agent, ids, positions, np.array(middle, dtype=float), peers)
 
 
 class _Places:
@@ -92,15 +127,15 @@ def _window_starts(times: Sequence[float], window: float) -> list[int]:
     return starts
 
 
-def _round_period(times: Sequence[float], anchors: Sequence[str]) -> float | None:
+def _round_period(times: Sequence[float], anchors: Sequence[Hashable]) -> float | None:
     """How often an agent that ranges one anchor at a time comes round; None if it does not."""
-    at_once: dict[float, set[str]] = {}
+    at_once: dict[float, set[Hashable]] = {}
     for time, anchor in zip(times, anchors, strict=True):
         at_once.setdefault(time, set()).add(anchor)
     lone = sum(len(heard) < 3 for heard in at_once.values())
     if len(set(anchors)) < 3 or lone < 0.9 * len(at_once):
         return None
-    last: dict[str, float] = {}
+    last: dict[Hashable, float] = {}
     returns, previous = [], None
     for time, anchor in zip(times, anchors, strict=True):
         if anchor != previous:  # a burst from one anchor is one visit
@@ -111,7 +146,7 @@ def _round_period(times: Sequence[float], anchors: Sequence[str]) -> float | Non
     return period if 0 < period <= _LONGEST_ROUND else None
 
 
-def _round_starts(times: Sequence[float], anchors: Sequence[str], period: float) -> list[int]:
+def _round_starts(times: Sequence[float], anchors: Sequence[Hashable], period: float) -> list[int]:
     """A round ends when an anchor comes again, the period is over, or the radio pauses."""
     starts, seen = [0], {anchors[0]}
     for row in range(1, len(times)):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +19,19 @@ from .text import NOT_UTF8, UNDECODED
 from .times import Clock
 
 
-def read_anchors(path: Path, notes: list[str]) -> tuple[dict[str, Point], bool]:
-    """Each anchor's position, and whether the header states the unit."""
-    roles = {"anchor": (*headers.ANCHOR["anchor"], "id", "name"), **headers.PLACE}
+@dataclass(frozen=True)
+class Anchors:
+    positions: dict[str, Point]
+    offsets: dict[str, float]  # metres by which an anchor reads long, where that is not 0
+    unit_stated: bool  # by the header, for the coordinates
+
+
+def read_anchors(path: Path, notes: list[str]) -> Anchors:
+    roles = {
+        "anchor": (*headers.ANCHOR["anchor"], "id", "name"),
+        "offset": ("rangeoffset",),
+        **headers.PLACE,
+    }
     table = read_table(path, roles, ("anchor", "x", "y"), notes)
     if not len(table):
         raise InputError(f"{path} has a header but no rows")
@@ -32,7 +42,21 @@ def read_anchors(path: Path, notes: list[str]) -> tuple[dict[str, Point], bool]:
     for row, (name, (x, y, z)) in enumerate(zip(table.names("anchor"), points, strict=True)):
         if anchors.setdefault(name, (x, y, z)) != (x, y, z):
             raise table.error(row, f"anchor {name} is listed again, at another position")
-    return anchors, table.units[table.roles["x"]] is not None
+    return Anchors(anchors, _offsets(table), table.units[table.roles["x"]] is not None)
+
+
+def _offsets(table: TextTable) -> dict[str, float]:
+    """The column range_offset, in metres unless its title says otherwise. Empty is 0."""
+    if (column := table.roles.get("offset")) is None:
+        return {}
+    values = coordinates(table, column)
+    values = require(table, column, np.where(np.isnan(values), 0.0, values))
+    values /= round(1 / (scale(table, column, headers.METRES) or 1))
+    offsets: dict[str, float] = {}
+    for row, (name, value) in enumerate(zip(table.names("anchor"), values.tolist(), strict=True)):
+        if offsets.setdefault(name, value) != value:
+            raise table.error(row, f"anchor {name} is listed again, with another range_offset")
+    return {name: value for name, value in offsets.items() if value}
 
 
 def read_announcements(path: Path, clock: Clock, notes: list[str]) -> Announcements:

@@ -34,12 +34,7 @@ def read_ranges(
 ) -> tuple[Readings, str | None]:
     """The ranges in metres, and their unit in the file if `unit` or a title gives one."""
     table = _read(path, headers.RANGE, anchors, notes)
-    columns = list(table.anchors.values()) or [table.roles["range"]]
-    stated = [table.units[column] for column in columns if scale(table, column, headers.METRES)]
-    if len({*stated, unit} - {None}) > 1:
-        other = f"--unit says {unit}" if len(set(stated)) == 1 else "others differ"
-        raise InputError(f"{path}: the header gives ranges in {stated[0]}, but {other}")
-    unit = stated[0] if stated else unit
+    unit = range_unit(table, unit)
     rows, names, values = unpivot(table, "range")
     if unknown := next((name for name in dict.fromkeys(names) if name not in anchors), None):
         hint = suggest(unknown, anchors)
@@ -52,19 +47,31 @@ def read_ranges(
     return _timed(table, rows, names, values, clock, notes), unit
 
 
+def range_unit(table: TextTable, unit: str | None) -> str | None:
+    """The unit that the titles of the ranges state, which must agree with the user's `unit`."""
+    columns = list(table.anchors.values()) or [table.roles["range"]]
+    stated = [table.units[column] for column in columns if scale(table, column, headers.METRES)]
+    if len({*stated, unit} - {None}) > 1:
+        other = f"--unit says {unit}" if len(set(stated)) == 1 else "others differ"
+        raise InputError(f"{table.path}: the header gives ranges in {stated[0]}, but {other}")
+    return stated[0] if stated else unit
+
+
 def read_rss(path: Path, anchors: Collection[str], clock: Clock, notes: list[str]) -> Readings:
     table = _read(path, headers.RSS, anchors, notes)
     return _timed(table, *unpivot(table, "rss"), clock, notes)
 
 
-def unpivot(table: TextTable, role: str) -> tuple[NDArray[np.intp], list[str], Floats]:
+def unpivot(
+    table: TextTable, role: str, *, by: str = "anchor"
+) -> tuple[NDArray[np.intp], list[str], Floats]:
     """Each reading's row, anchor and value, in either layout."""
     rows = np.arange(len(table))
     if table.anchors:
         values = np.column_stack([numbers(table, c) for c in table.anchors.values()]).ravel()
         rows, names = rows.repeat(len(table.anchors)), list(table.anchors) * len(table)
     else:
-        values, names = numbers(table, table.roles[role]), table.names("anchor")
+        values, names = numbers(table, table.roles[role]), table.names(by)
     values[~np.isfinite(values) | np.isin(values, _ALL_ONES)] = np.nan
     return rows, names, values
 

@@ -1,0 +1,43 @@
+"""peers.csv: ranges between agents."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from ...protocol.errors import InputError
+from . import headers
+from .readings import Readings, range_unit, unpivot
+from .table import read_table
+from .times import Clock
+
+_ROLES = {**headers.TIME, **headers.AGENT, "peer": ("peer", "peerid"), **headers.RANGE}
+_WRONG_UNIT = 50  # times longer or shorter than the ranges to anchors
+
+
+def read_peers(
+    path: Path, anchors: Collection[str], unit: str | None, clock: Clock, notes: list[str]
+) -> Readings:
+    """The ranges in metres. Each row's peer stands in the place of an anchor."""
+    table = read_table(path, _ROLES, ("time", "agent", "peer", "range"), notes)
+    agents, (_, peers, values) = table.names("agent"), unpivot(table, "range", by="peer")
+    for row, (agent, peer) in enumerate(zip(agents, peers, strict=True)):
+        if agent == peer:
+            raise table.error(row, f"{agent} cannot range to itself")
+        if agent in anchors or peer in anchors:
+            anchor = peer if peer in anchors else agent
+            raise table.error(row, f"{anchor} is an anchor; its ranges belong in ranges.csv")
+    values /= round(1 / headers.METRES[range_unit(table, unit) or "m"])
+    return Readings(clock.seconds(table), agents, peers, values, named=True)
+
+
+def check_peer_scale(path: Path, peers: Readings, readings: Readings) -> None:
+    """Refuse ranges between agents that are in another unit than those to the anchors."""
+    if np.isnan(peers.values).all():
+        return
+    own, usual = (float(np.nanmedian(np.abs(each.values))) for each in (peers, readings))
+    if not usual / _WRONG_UNIT <= own <= usual * _WRONG_UNIT:
+        raise InputError(
+            f"{path}: its ranges (typically {own:.4g} m) do not fit those to the anchors"
+            f" (typically {usual:.4g} m); give their unit in the title, such as range_mm"
+        )
