@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 from ..protocol.errors import InputError
 
 COMPOSE_PORT = 18830  # not 1883, which a system's own Mosquitto often holds
+AUTHORITY_VARIABLE = "ANCHORWATCH_BROKER_CA"
 _FORM = "mqtt://[USER[:PASSWORD]@]HOST[:PORT], or mqtts:// for TLS"
 
 
@@ -54,11 +55,16 @@ class Address:
         """Verifies the broker against the system's authorities, or ANCHORWATCH_BROKER_CA."""
         if not self.tls:
             return None
-        authority = os.environ.get("ANCHORWATCH_BROKER_CA") or None
+        authority = os.environ.get(AUTHORITY_VARIABLE) or None
         try:
-            return ssl.create_default_context(cafile=authority)
+            context = ssl.create_default_context(cafile=authority)
         except OSError as error:
-            raise InputError(f"ANCHORWATCH_BROKER_CA: cannot load {authority}: {error}") from None
+            raise InputError(f"{AUTHORITY_VARIABLE}: cannot load {authority}: {error}") from None
+        if authority:
+            # Python 3.13 demands extensions that Mosquitto's own recipe for an authority leaves
+            # out. Signatures, dates and the host's name are checked without this flag too.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        return context
 
 
 def compose_address() -> Address:

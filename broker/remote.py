@@ -30,10 +30,15 @@ class Remote:
         *,
         topics: Iterable[str] = (),
         on_packet: Callable[[str, Packet], None] | None = None,
+        node: str | None = None,
     ) -> None:
-        """`on_packet` sees every packet, those on the further `topics` included."""
-        self._outbox = Outbox(f"remote-{secrets.token_hex(4)}")
-        own = [Subscription(k, RECORDER, self._outbox.sender).topic("+") for k in ("ack", "status")]
+        """`on_packet` sees every packet, those on the further `topics` included.
+
+        A `node` asks under its own id, and only to find a run, which is all that it may do.
+        """
+        self._outbox = Outbox(node or f"remote-{secrets.token_hex(4)}")
+        answers = () if node else ("ack", "status")
+        own = [Subscription(kind, RECORDER, self._outbox.sender).topic("+") for kind in answers]
         self.connection = Connection(address, [HEARTBEATS, *own, *topics], self._take)
         self._on_packet = on_packet
         self._runs: dict[str, tuple[float, Run]] = {}
@@ -76,6 +81,7 @@ class Remote:
     async def only_run(self) -> str:
         runs = await self.discover()
         if not runs:
+            self.connection.check()
             raise RunError(f"no run is going on the broker at {self.connection.address}")
         if len(runs) > 1:
             raise InputError(f"several runs are going; pick one with --run: {', '.join(runs)}")
@@ -103,7 +109,9 @@ class Remote:
                     return answer.result()
         finally:
             del self._waiting[answer]
-        raise RunError(f"the run {run} does not answer on {self.connection.address}")
+        self.connection.check()
+        hint = "; it is going, so this user may have no right to ask" if run in self.runs() else ""
+        raise RunError(f"the run {run} does not answer on {self.connection.address}{hint}")
 
 
 def _is_fresh(seen: float) -> bool:

@@ -1,36 +1,48 @@
-"""Serving as the broker of a local run, on 127.0.0.1: Mosquitto, or the embedded amqtt."""
+"""Choosing a local run's broker, and being it, on 127.0.0.1: Mosquitto or the embedded amqtt."""
 
 import asyncio
 import logging
-import os
 import shutil
 import socket
-import subprocess
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Literal
 
+import structlog
+
 from ..protocol.errors import InputError, RunError
+from . import mosquitto
+from .mosquitto import LOOPBACK, find_mosquitto
 
-LOOPBACK = "127.0.0.1"
+log = structlog.get_logger()
+
 BrokerKind = Literal["embedded", "mosquitto"]
+mosquitto_settings = mosquitto.settings
 
 
-def find_mosquitto() -> str | None:
-    """Debian and Homebrew put it in an sbin folder, which a user's PATH often lacks."""
-    extra = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin")
-    return shutil.which("mosquitto") or shutil.which("mosquitto", path=os.pathsep.join(extra))
+def choose_broker(choice: str, guard: Path | None = None) -> BrokerKind:
+    """`guard` is the folder of Mosquitto's access files, where the run has them.
 
-
-def choose_broker(choice: str) -> BrokerKind:
-    if choice == "auto":
-        return "mosquitto" if shutil.which("mosquitto") else "embedded"
-    if choice == "mosquitto" and not find_mosquitto():
-        raise InputError("Mosquitto is not installed; install it, or use --broker embedded")
-    if choice not in ("embedded", "mosquitto"):
+    Mosquitto is tried out, as one that AppArmor or a snap confines cannot read our settings.
+    """
+    if choice not in ("auto", "embedded", "mosquitto"):
         raise InputError("--broker must be auto, embedded, mosquitto or mqtt[s]://HOST:PORT")
-    return choice
+    if guard and choice == "embedded":
+        raise InputError("--access needs Mosquitto; the embedded broker has no access list")
+    optional = choice == "auto" and not guard
+    if choice == "embedded" or (optional and not shutil.which("mosquitto")):
+        return "embedded"
+    instead = "give --broker the URL of a guarded broker" if guard else "use --broker embedded"
+    if not find_mosquitto():
+        raise InputError(f"Mosquitto is not installed; install it, or {instead}")
+    try:
+        with mosquitto.running(free_port(), guard):
+            return "mosquitto"
+    except RunError as error:
+        if not optional:
+            raise RunError(f"{error}. If AppArmor or a snap confines it, {instead}") from None
+        log.warning(f"{error}, so this run uses the embedded broker, which is slower")
+        return "embedded"
 
 
 def free_port() -> int:
@@ -39,30 +51,13 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def mosquitto_settings(port: int) -> str:
-    settings = Path(__file__).with_name("mosquitto.conf").read_text()
-    return settings.replace("listener 1883", f"listener {port} {LOOPBACK}")
-
-
-async def serve(kind: BrokerKind, port: int) -> None:
-    """Be the broker until cancelled."""
-    await (_mosquitto(port) if kind == "mosquitto" else _amqtt(port))
-
-
-async def _mosquitto(port: int) -> None:
-    with tempfile.TemporaryDirectory(prefix="anchorwatch-") as folder:
-        settings = Path(folder, "mosquitto.conf")
-        settings.write_text(mosquitto_settings(port))
-        with Path(folder, "log").open("w+") as log:
-            # Not the loop's subprocess, which would lift the mask that keeps Ctrl-C from it.
-            command = [find_mosquitto() or "mosquitto", "-c", settings]
-            with subprocess.Popen(command, stdout=log, stderr=log) as process:
-                try:
-                    code = await asyncio.to_thread(process.wait)
-                finally:
-                    process.kill()  # it holds nothing worth saving
-            log.seek(0)
-            raise RunError(f"Mosquitto ended with code {code}. {log.read()[-300:].strip()}")
+async def serve(kind: BrokerKind, port: int, guard: Path | None = None) -> None:
+    """Be the broker until cancelled, or until Mosquitto is killed."""
+    if kind == "embedded":
+        await _amqtt(port)
+    else:
+        with mosquitto.running(port, guard) as process:
+            await asyncio.to_thread(process.wait)
 
 
 async def _amqtt(port: int) -> None:

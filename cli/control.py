@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
 from ..protocol.errors import InputError, RunError
+from .access import AccessFolder, open_access
 from .common import stdout
 
 if TYPE_CHECKING:
@@ -27,27 +29,42 @@ Nodes = Annotated[str, typer.Argument(metavar="NODE", help="A node's id, or seve
 Values = Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", show_default=False)]
 
 
+class _Target(NamedTuple):
+    """The flags that say which run is meant."""
+
+    broker: str | None
+    run: str | None
+    access: Path | None
+
+
 def inject(
     nodes: Nodes,
     kind: Annotated[str, typer.Argument(metavar="KIND", help="Such as uniform, bias or lie.")],
     parameters: Values = None,
     broker: Broker = None,
     run: RunId = None,
+    access: AccessFolder = None,
 ) -> None:
     """Give a node a fault: inject A3 bias offset=8."""
+    from ..broker.requests import made
     from ..protocol.commands import Inject
 
     values = _values(parameters or (), "inject")
-    commands = [_made(Inject, node=n, kind=kind, parameters=values) for n in nodes.split(",")]
-    _send(commands, lambda node: f"{node} has the fault {kind}", broker, run)
+    commands = [made(Inject, node=n, kind=kind, parameters=values) for n in nodes.split(",")]
+    _send(commands, lambda node: f"{node} has the fault {kind}", _Target(broker, run, access))
 
 
-def heal(nodes: Nodes, broker: Broker = None, run: RunId = None) -> None:
+def heal(
+    nodes: Nodes, broker: Broker = None, run: RunId = None, access: AccessFolder = None
+) -> None:
     """End a node's fault."""
+    from ..broker.requests import made
     from ..protocol.commands import Heal
 
     _send(
-        [_made(Heal, node=node) for node in nodes.split(",")], "{} is healthy".format, broker, run
+        [made(Heal, node=node) for node in nodes.split(",")],
+        "{} is healthy".format,
+        _Target(broker, run, access),
     )
 
 
@@ -58,39 +75,35 @@ def link(
     ] = None,
     broker: Broker = None,
     run: RunId = None,
+    access: AccessFolder = None,
 ) -> None:
     """Change the links, or show them: link latency=100ms llr.loss=0.2 partition=T1,T2.
 
     KEY=none unsets a key. Groups of a partition are separated by /.
     """
-    from ..protocol.commands import ChangeLink
+    from ..broker.requests import link_command
     from .display import describe_link
 
     if settings:
-        nested: dict[str, Any] = {}
-        for key, value in _values(settings, "link").items():
-            scope, _, name = key.removeprefix("link.").rpartition(".")
-            if name == "partition" and isinstance(value, str):
-                value = [group.split(",") for group in value.split("/")]
-            if scope and not isinstance(nested.get(scope), dict):
-                nested[scope] = {}
-            (nested[scope] if scope else nested)[name] = (
-                None if value in ("none", [["none"]]) else value
-            )
-        command = _made(ChangeLink, settings=nested, between=between)
-        _send([command], lambda _: "the links are changed", broker, run)
-    stdout.print(describe_link(_talk(broker, run, lambda remote, found: remote.status(found)).link))
+        command = link_command(_values(settings, "link"), between)
+        _send([command], lambda _: "the links are changed", _Target(broker, run, access))
+    stdout.print(
+        describe_link(
+            _talk(_Target(broker, run, access), lambda remote, found: remote.status(found)).link
+        )
+    )
 
 
 def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print the status message.")] = False,
     broker: Broker = None,
     run: RunId = None,
+    access: AccessFolder = None,
 ) -> None:
     """Show each anchor's true and believed state, and each agent's error."""
     from .display import status_tables
 
-    state = _talk(broker, run, lambda remote, found: remote.status(found))
+    state = _talk(_Target(broker, run, access), lambda remote, found: remote.status(found))
     stdout.print(state.model_dump_json(indent=2) if as_json else status_tables(state))
 
 
@@ -105,23 +118,9 @@ def _values(settings: Sequence[str], command: str) -> dict[str, Any]:
     return values
 
 
-def _made(model: Any, **fields: Any) -> "Command":
-    from pydantic import ValidationError
-
-    from ..protocol.values import explain
-
-    try:
-        return model(**fields)
-    except ValidationError as error:
-        raise InputError(explain(error, model)[1]) from None
-
-
-def _send(
-    commands: Sequence["Command"], done: Callable[[str], str], broker: str | None, run: str | None
-) -> None:
+def _send(commands: Sequence["Command"], done: Callable[[str], str], target: _Target) -> None:
     acks = _talk(
-        broker,
-        run,
+        target,
         lambda remote, found: asyncio.gather(*(remote.command(found, c) for c in commands)),
     )
     for command, ack in zip(commands, acks, strict=True):
@@ -132,27 +131,33 @@ def _send(
         raise InputError("\n".join(dict.fromkeys(refusals)))
 
 
-def _talk(broker: str | None, run: str | None, talk: Callable[["Remote", str], Awaitable[T]]) -> T:
+def _talk(target: _Target, talk: Callable[["Remote", str], Awaitable[T]]) -> T:
     """Find the run: on the given broker, among this user's, or in a compose stack."""
+    from ..broker.access import OPERATOR, signed_in
     from ..broker.address import Address, compose_address
     from ..broker.client import run_async
     from ..broker.directory import local_runs
     from ..broker.remote import Remote
 
+    broker, run, folder = target
     local = {} if broker else {name: a for name, a in local_runs().items() if run in (None, name)}
     if len(local) > 1:
         raise InputError(f"several runs are going; pick one with --run: {', '.join(local)}")
     if local:
-        run, address = local.popitem()
+        run, listing = local.popitem()
+        address, folder = listing.address, folder or listing.access
     else:
         address = Address.parse(broker) if broker else compose_address()
+    address = signed_in(address, open_access(folder, broker), OPERATOR)
+    guessed = not (broker or local)
 
     async def session() -> T:
         async with Remote(address) as remote:
             try:
                 await remote.connection.established(patience=0.0)
             except RunError:
-                if broker or address != compose_address():
+                remote.connection.check()  # a broker is there, and refuses us
+                if not guessed:
                     raise
                 raise RunError(
                     f"no run{f' {run}' if run else ''} is going on this machine; "

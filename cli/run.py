@@ -10,6 +10,7 @@ import typer
 
 from ..protocol.errors import InputError
 from ..protocol.values import DASHBOARD, RECORDER
+from .access import AccessFolder, open_access
 from .common import Force, stdout
 from .scenario_options import Duration, Scenario, Seed, Settings, read_scenario
 from .view import Dashboard
@@ -42,6 +43,7 @@ def run(
     ] = False,
     dashboard: Dashboard = None,
     no_dashboard: Annotated[bool, typer.Option("--no-dashboard", help="Serve no page.")] = False,
+    access: AccessFolder = None,
     force: Force = False,
 ) -> None:
     """Run a scenario: a broker, and one process for each anchor and agent."""
@@ -51,8 +53,9 @@ def run(
     from ..scenarios.plan import Plan
 
     configure_logs()
-    if virtual and broker != "auto":
-        raise InputError("--virtual has no broker")
+    if virtual and (broker != "auto" or access):
+        raise InputError("--virtual has no broker, so it takes neither --broker nor --access")
+    passwords = open_access(access, broker)
     if dashboard is not None and (virtual or no_dashboard):
         other = "--virtual; `anchorwatch view` plays such a run" if virtual else "--no-dashboard"
         raise InputError(f"--dashboard does not go with {other}")
@@ -75,6 +78,7 @@ def run(
             folder=folder,
             force=force,
             onlooker=onlooker,
+            access=passwords,
         )
     _conclude(summary, folder)
 
@@ -96,9 +100,11 @@ def node(
     dashboard: Dashboard = None,
     duration: Duration = None,
     out: RunFolder = None,
+    access: AccessFolder = None,
     force: Force = False,
 ) -> None:
     """Run one anchor, one agent, the recorder or the dashboard against any broker."""
+    from ..broker.access import signed_in
     from ..broker.address import Address
     from ..emulator.logs import configure_logs
     from ..emulator.processes import run_until_stopped
@@ -107,7 +113,8 @@ def node(
     from ..scenarios.plan import Plan
 
     configure_logs(name, default="info")
-    address = Address.parse(broker)
+    passwords = open_access(access, broker)
+    address = signed_in(Address.parse(broker), passwords, name)
     plan = Plan(read_scenario(scenario, settings, seed, duration))
     if dashboard is not None and name != DASHBOARD:
         raise InputError("--dashboard is for the node called dashboard")
@@ -129,7 +136,13 @@ def node(
     )
     with _onlooker(run_id, live=True) as onlooker:
         summary = record(
-            plan, address, run_id=run_id, folder=folder, force=force, onlooker=onlooker
+            plan,
+            address,
+            run_id=run_id,
+            folder=folder,
+            force=force,
+            onlooker=onlooker,
+            access=passwords,
         )
     _conclude(summary, folder)
 

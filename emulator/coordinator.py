@@ -21,10 +21,11 @@ from ..protocol.values import EVERYONE, RECORDER
 from ..records.board import OFFLINE_AFTER
 from ..records.events import EndReason
 from .clock import RunClock
+from .disk import DiskWatch
 from .live_node import HEARTBEAT
 from .recorder import Recorder
 
-_TICK = 0.025  # seconds
+TICK = 0.025  # seconds
 _START_LEAD = 0.3  # between announcing the clock and time zero
 # A command takes effect this long after it arrives, so that every node has it in time and the
 # run's scenario.yaml can repeat it to the epoch.
@@ -53,11 +54,13 @@ class _Request:
 
 
 class Coordinator:
-    def __init__(self, recorder: Recorder, address: Address) -> None:
+    def __init__(self, recorder: Recorder, address: Address, disk: DiskWatch) -> None:
+        self._disk = disk
         self._recorder, self._plan = recorder, recorder.plan
         self._run = recorder.board.start.run
         self._fingerprint = self._plan.fingerprint()
         self._nodes = {node.id: node for node in (*self._plan.anchors, *self._plan.agents)}
+        self._own_nodes = {name for name, node in self._nodes.items() if not node.external}
         self._orders = list(self._plan.orders)  # as nodes read them: only ever appended to
         self._members: dict[str, _Member] = {}
         self._requests: dict[str, _Request] = {}
@@ -65,13 +68,19 @@ class Coordinator:
         self._outbox = Outbox(RECORDER, time.time_ns() // 1_000_000)
         self._clock: RunClock | None = None
         self._ended_at: float | None = None
-        self._next_heartbeat = self._next_save = self._last_recorded = 0.0
+        self._next_heartbeat = self._next_save = self._last_heard = 0.0
         self._heartbeat: Run | None = None
         self._unsaved = False
         self._status: tuple[float, Status] | None = None
         self._warnings: list[str] = []
-        topics = [f"{ROOT}/{self._run}/#", Subscription("query", to=RECORDER).topic(EVERYONE)]
-        self.connection = Connection(address, topics, self._arrive)
+        self.hears_itself = False
+        self.connection = Connection(
+            address,
+            [f"{ROOT}/{self._run}/#"],
+            self._arrive,
+            senders=self._nodes,
+            optional=[Subscription("query", to=RECORDER).topic(EVERYONE)],  # only speeds joining
+        )
 
     def now(self) -> float:
         return max(self._clock.now(), 0.0) if self._clock else 0.0
@@ -91,7 +100,7 @@ class Coordinator:
             for request in self._requests.values():
                 request.unconfirmed.clear()  # no node starts before it has every order
             self._acknowledge(math.inf)
-            await self._tick()
+            await self.tick()
 
     async def record(self, interrupted: Callable[[], bool]) -> dict[str, Any]:
         """Start the clock, and return the summary at the end. `interrupted` is asked often."""
@@ -118,10 +127,13 @@ class Coordinator:
     async def _until_the_end(self, interrupted: Callable[[], bool]) -> EndReason:
         recorder, duration = self._recorder, self._plan.duration
         # Nothing shows whether an outside agent has more to say, so it is given a moment.
-        grace = 1.0 if any(agent.external for agent in self._plan.agents) else _TICK
+        grace = 1.0 if any(agent.external for agent in self._plan.agents) else TICK
         busy_at = 0.0
         while (now := self.now()) < duration:
             if interrupted():
+                return "interrupted"
+            if self._disk.is_low():
+                self._warnings.append(str(self._disk.warning))
                 return "interrupted"
             recorder.advance(now)
             if recorder.next_order() <= duration or not recorder.board.quiet():
@@ -130,7 +142,7 @@ class Coordinator:
                 return "quiet"
             self._acknowledge(now)
             self._save()
-            await self._tick()
+            await self.tick()
         return "duration"
 
     async def _end(self, reason: EndReason) -> dict[str, Any]:
@@ -138,11 +150,11 @@ class Coordinator:
         self._acknowledge(math.inf)
         self._beat()
         # A node's last report follows all that it sent, so waiting for it also clears any backlog.
-        ended = self._last_recorded = time.monotonic()
+        ended = self._last_heard = time.monotonic()
         while (awaited := self._yet_to_report()) and (
-            time.monotonic() < min(self._last_recorded + _FAREWELLS, ended + _LONGEST_END)
+            time.monotonic() < min(self._last_heard + _FAREWELLS, ended + _LONGEST_END)
         ):
-            await self._tick()
+            await self.tick()
         if awaited:
             self._warnings.append(f"no last report from {', '.join(awaited)}: the end may be cut")
         if never := [name for name in self._nodes if name not in self._recorder.board.seen]:
@@ -158,12 +170,12 @@ class Coordinator:
             if self._online(name) and presence.orders is not None and not presence.done
         ]
 
-    async def _tick(self) -> None:
+    async def tick(self) -> None:
         self.connection.check()
         if time.monotonic() >= self._next_heartbeat and self.connection.connected:
             self._beat()
         self._recorder.flush()
-        await asyncio.sleep(_TICK)
+        await asyncio.sleep(TICK)
 
     def _save(self) -> None:
         """Keep scenario.yaml current, in at most a tenth of the time."""
@@ -207,6 +219,7 @@ class Coordinator:
     def _arrive(self, run: str, packet: Packet, size: int) -> None:
         body, ended = packet.body, self._ended_at
         if packet.sender == RECORDER:
+            self.hears_itself = True
             return
         if isinstance(body, Query):
             if run == EVERYONE:
@@ -221,13 +234,16 @@ class Coordinator:
             if isinstance(body, Control):
                 self._command(packet.sender, body, size)
             wanted = packet.time < (self._plan.duration if ended is None else ended)
+        # Behind a busy broker, a node learns late of the end. What it sends meanwhile is not
+        # recorded, but shows that its last report is still to come.
+        if wanted or packet.sender in self._own_nodes:
+            self._last_heard = time.monotonic()
         if wanted and self._clock and not self._recorder.board.end:
-            self._last_recorded = time.monotonic()
             self._recorder.take(round(self.now(), 6) if ended is None else ended, packet, size)
 
     def status(self) -> Status:
         """At most a tick old, however many ask."""
-        if self._status is None or time.monotonic() - self._status[0] > _TICK:
+        if self._status is None or time.monotonic() - self._status[0] > TICK:
             self._recorder.board.recorder_dropped = self.connection.dropped
             self._status = time.monotonic(), self._recorder.board.status()
         return self._status[1]

@@ -5,12 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..broker.access import Access
 from ..broker.address import Address
 from ..broker.client import run_async
-from ..protocol.errors import InputError, suggest
+from ..protocol.errors import InputError, RunError, suggest
 from ..protocol.values import DASHBOARD, RECORDER
 from ..scenarios.cast import Cast
 from ..scenarios.plan import Plan, load
+from .disk import DiskWatch
 from .launcher import Onlooker, coordinate, launch
 from .live_node import LiveNode, find_run
 from .processes import run_until_stopped
@@ -50,37 +52,52 @@ def play(
     folder: Path | None = None,
     force: bool = False,
     onlooker: Onlooker | None = None,
+    access: Access | None = None,
 ) -> dict[str, Any]:
     """Live over `broker`, or with None in virtual time."""
     cast = Cast(plan)
     cast.check_detectors()
     onlooker = onlooker or Onlooker()
     make_recorder = partial(Recorder, cast, run=run_id or new_run_id(), folder=folder, force=force)
+    disk = DiskWatch(folder)
     if broker is None:
-        summary = VirtualNetwork(cast, make_recorder(broker=None)).run(onlooker.interrupted)
+        network = VirtualNetwork(cast, make_recorder(broker=None))
+        summary = network.run(lambda: onlooker.interrupted() or disk.is_low())
     else:
-        summary = launch(cast, make_recorder, broker, onlooker)
-    _report(folder)
+        summary = launch(cast, make_recorder, broker, onlooker, disk=disk, access=access)
+    _conclude(folder, disk)
     return summary
 
 
 def record(
-    plan: Plan, address: Address, *, run_id: str, folder: Path, force: bool, onlooker: Onlooker
+    plan: Plan,
+    address: Address,
+    *,
+    run_id: str,
+    folder: Path,
+    force: bool,
+    onlooker: Onlooker,
+    access: Access | None = None,
 ) -> dict[str, Any]:
     """Be the recorder of nodes that others start. Latecomers join a run under way."""
     cast = Cast(plan)
     cast.check_detectors()
     recorder = Recorder(cast, run=run_id, broker=str(address), folder=folder, force=force)
-    summary = run_async(coordinate(recorder, address, onlooker, patience=_PATIENCE))
-    _report(folder)
+    disk = DiskWatch(folder)
+    summary = run_async(
+        coordinate(recorder, address, onlooker, disk=disk, access=access, patience=_PATIENCE)
+    )
+    _conclude(folder, disk)
     return summary
 
 
-def _report(folder: Path | None) -> None:
+def _conclude(folder: Path | None, disk: DiskWatch) -> None:
     if folder:
         from ..records.reports.run import write_report
 
         write_report(folder)
+    if disk.warning:
+        raise RunError(f"{disk.warning}. Its results up to then are complete, in {folder}")
 
 
 def take_part(plan: Plan, name: str, address: Address, *, run_id: str | None, stay: bool) -> None:
