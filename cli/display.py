@@ -25,6 +25,10 @@ def _metres(length: float | None) -> str:
     return "-" if length is None else f"{length:.2f} m"
 
 
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"
+
+
 def _plain(value: object) -> str:
     """As it is typed on the command line."""
     if isinstance(value, list):
@@ -146,9 +150,10 @@ class _PlainLines:
             if (delay := fault.detection_delay_s) is not None:
                 news.append((fault.onset + delay, f"is flagged by all, after {_ms(delay)}"))
             if fault.ended is not None:
-                news.append(
-                    (fault.ended, "is healed" + ", unnoticed" * (fault.outcome == "missed"))
-                )
+                if not fault.replaced:
+                    news.append((fault.ended, "is healed"))
+                if fault.outcome == "missed":
+                    news.append((fault.ended, f"had the fault {fault.kind} unnoticed"))
                 if (delay := fault.recovery_delay_s) is not None:
                     news.append((fault.ended + delay, f"is trusted again, after {_ms(delay)}"))
             for time, text in news:
@@ -174,9 +179,12 @@ class _PlainLines:
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     figures = {
+        "tracking": f"{_metres(summary['tracking_error_mean_m'])} mean error over time, "
+        f"{_metres(summary['tracking_error_p95_m'])} p95; "
+        f"availability {_percent(summary['availability'])}",
         "error": f"{_metres(summary['error_mean_m'])} mean, {_metres(summary['error_median_m'])} "
-        f"median; {summary['fixes']} estimates, {summary['ambiguous']} ambiguous, "
-        f"{summary['no_fixes']} with no fix",
+        f"median; {summary['fixes']} fixes, {summary['ambiguous']} ambiguous, "
+        f"{summary['no_fixes']} with no position",
         "faults": f"{summary['faults_detected']} detected, {summary['faults_missed']} missed; "
         f"mean delay {_ms(summary['detection_delay_mean_s'])}",
         "decisions": f"{summary['decisions']}, with {summary['missed_detections']} missed "
@@ -185,8 +193,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         f"dropped: {_counts(summary['dropped'])}",
     }
     if summary["converged"] is not None:
-        took = summary["convergence_time_s"]
-        figures["converged"] = f"after {_ms(took)}" if summary["converged"] else "no"
+        took, settled = _ms(summary["convergence_time_s"]), _ms(summary["settled_at_s"])
+        figures["converged"] = (
+            f"after {took}; settled {settled} after measuring" if summary["converged"] else "no"
+        )
     if summary["broker"]:
         median, p99 = summary["lateness_median_s"], summary["lateness_p99_s"]
         figures["lateness"] = f"{_ms(median)} median, {_ms(p99)} p99 ({summary['broker']})"

@@ -10,7 +10,7 @@ from .common import Force, Out, progress, stderr, stdout
 from .scenario_options import Duration, Scenario, Settings, read_scenario
 
 if TYPE_CHECKING:
-    from ..studies.sweeps.report import Overview
+    from ..studies.sweeps.overview import Overview
 
 _MOST_ROWS = 60
 
@@ -70,12 +70,20 @@ def sweep(
     stdout.print(f"results: {out / 'report.html'}")
 
 
-def print_overview(overview: "Overview") -> None:
-    lines = [overview.columns, *overview.rows[:_MOST_ROWS]]
+def _print_table(columns: list[str], rows: list[list[str]]) -> None:
+    lines = [columns, *rows[:_MOST_ROWS]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         stdout.print("  ".join(map(str.ljust, line, widths)).rstrip())
-    if len(overview.rows) > _MOST_ROWS:
-        stdout.print(f"and {len(overview.rows) - _MOST_ROWS} more points")
+    if len(rows) > _MOST_ROWS:
+        stdout.print(f"and {len(rows) - _MOST_ROWS} more rows")
+
+
+def print_overview(overview: "Overview") -> None:
+    _print_table(*overview.table())
+    columns, rows = overview.paired_table()
+    if rows:
+        stdout.print("\npaired differences (* where the 95% interval excludes zero)")
+        _print_table(columns, rows)
     for warning in overview.warnings:
         stdout.print(f"warning: {warning}")

@@ -12,8 +12,10 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..scoring.decisions import FLAGGED
+from .maps import fit_to_site
 from .page import COLOURS, label, line_style
 from .run_data import ALL, MOST_DOTS, STEPS, Place, RunData
+from .verdicts import CALIBRATION_CAPTION, ROC_CAPTION, draw_calibration, draw_roc
 
 Plot = tuple[Figure, str]
 _BELIEF, _FAULT, _GREY = COLOURS[0], COLOURS[1], COLOURS[7]
@@ -38,7 +40,7 @@ def framed(
 
 def map_plot(data: RunData) -> Plot:
     start = data.start
-    figure = framed(5.5, left=0.9, right=_LEGEND)
+    figure = Figure()
     axes = figure.subplots()
     few = len(start.anchors) + len(start.agents) <= _MOST_LABELS
     size, grey = (8, "#555555") if few else (3.5, "#bbbbbb")
@@ -55,11 +57,7 @@ def map_plot(data: RunData) -> Plot:
     names = {anchor: place[:2] for anchor, place in start.anchors.items()}
     for name, place in (names | data.last_fix | data.last_truth).items() if few else ():
         axes.annotate(short(name), place, (5, 5), textcoords="offset points", size=8)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.ticklabel_format(style="plain", useOffset=False)
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="upper right", fontsize=9)
+    fit_to_site(figure, axes)
     if data.snapshot:
         return figure, "The anchors, and each agent's last estimate."
     thinned = f" {MOST_DOTS:,} of {data.fixes.seen:,} are drawn." * (data.fixes.seen > MOST_DOTS)
@@ -155,6 +153,21 @@ def belief_plot(data: RunData) -> Plot | None:
             "were misjudged the longest."
         )
     return figure, caption
+
+
+def verdict_plot(data: RunData) -> Plot | None:
+    if not (data.decisions.healthy or data.decisions.faulty):
+        return None
+    figure = framed(3.8, top=0.2)
+    roc, calibration = figure.subplots(1, 2, gridspec_kw={"wspace": 0.3})
+    draw_roc(roc, {"": data.decisions})
+    draw_calibration(calibration, {"": data.decisions})
+    if data.decisions.roc():
+        roc.legend(loc="lower right", fontsize=9)
+    else:
+        note = "needs both faulty\nand healthy anchors"
+        roc.text(0.5, 0.5, note, ha="center", va="center", backgroundcolor="white")
+    return figure, f"{ROC_CAPTION} {CALIBRATION_CAPTION}"
 
 
 def error_plot(data: RunData) -> Plot | None:

@@ -12,7 +12,7 @@ from ..output import FORMAT_VERSION
 from ..run_folder import rebuild
 from .messages import latency_plot, sequence_plot
 from .page import Page
-from .plots import belief_plot, error_plot, map_plot
+from .plots import belief_plot, error_plot, map_plot, verdict_plot
 from .run_data import RunData
 
 _MOST_ROWS = 50
@@ -20,22 +20,26 @@ _MEND = "remove summary.json, and `anchorwatch report` rebuilds the tables from 
 _PLOTS = (
     ("Map", map_plot, ""),
     ("P(faulty) against the truth", belief_plot, "No agent gave a verdict on an anchor."),
+    ("ROC curve and calibration", verdict_plot, "The summary counts no decisions by P(faulty)."),
     ("Error over time", error_plot, "No estimate has both a position and a truth."),
     ("The first messages", sequence_plot, "No delivery was reported."),
     ("Scheduled against actual latency", latency_plot, "No delivery was reported."),
 )
 _ERRORS = {
-    "error_mean_m": "mean error (m)",
+    "tracking_error_mean_m": "tracking error (m)",
+    "availability": "availability",
+    "error_mean_m": "mean error of a fix (m)",
     "error_median_m": "median (m)",
     "error_rmse_m": "RMSE (m)",
     "error_p95_m": "95th percentile (m)",
 }
 _HEADLINES = (
-    {**_ERRORS, "fixes": "estimates", "ambiguous": "ambiguous", "no_fixes": "no fix"},
+    {**_ERRORS, "fixes": "fixes", "ambiguous": "ambiguous", "no_fixes": "no fix"},
     {
         "faults_detected": "faults detected",
         "faults_missed": "missed",
         "detection_delay_mean_s": "mean delay of those detected (s)",
+        "flagged_share": "share of a fault flagged",
         "decisions": "decisions",
         "missed_detections": "missed detections",
         "false_alarms": "false alarms",
@@ -48,6 +52,7 @@ _FAULTS = {
     "ended": "to (s)",
     "outcome": "outcome",
     "detection_delay_s": "detection delay (s)",
+    "flagged_share": "share flagged",
     "recovery_delay_s": "recovery delay (s)",
 }
 
@@ -106,9 +111,7 @@ def _write(folder: Path, data: RunData, summary: Mapping[str, Any]) -> None:
             page.figure(*plot)
         else:
             page.text(absent)
-    _table(
-        page, "Faults", [*_FAULTS.values()], [[f[k] for k in _FAULTS] for f in summary["faults"]]
-    )
+    _table(page, "Faults", [*_FAULTS.values()], [[*map(f.get, _FAULTS)] for f in summary["faults"]])
     agents = [[name, a["method"], *map(a.get, _ERRORS)] for name, a in summary["agents"].items()]
     _table(page, "Agents", ["agent", "method", *_ERRORS.values()], agents)
     cost = [[kind, sent["messages"], sent["bytes"]] for kind, sent in summary["cost"].items()]
@@ -126,8 +129,13 @@ def _overview(page: Page, start: Started, summary: Mapping[str, Any]) -> None:
     )
     for warning in summary["warnings"][:_MOST_ROWS]:
         page.warning(warning)
+    if "availability" not in summary:
+        page.warning(f"Anchorwatch 0.1 scored this run. For today's figures, {_MEND}.")
     if summary["converged"]:
-        page.text(f"The agents converged after {summary['convergence_time_s'] * 1e3:,.1f} ms.")
+        text = f"The agents converged {summary['convergence_time_s'] * 1e3:,.1f} ms after ranging"
+        if (settled := summary.get("settled_at_s")) is not None:
+            text += f" ended, and {settled * 1e3:,.1f} ms after the instant of measuring"
+        page.text(f"{text}.")
     elif summary["converged"] is not None:
         page.warning("The agents did not converge.")
     if (p99 := summary["lateness_p99_s"]) is not None:
@@ -136,7 +144,7 @@ def _overview(page: Page, start: Started, summary: Mapping[str, Any]) -> None:
             f"Messages were late by {median * 1e3:.1f} ms (median), {p99 * 1e3:.1f} ms (p99)."
         )
     for figures in _HEADLINES:
-        page.table([*figures.values()], [[summary[key] for key in figures]])
+        page.table([*figures.values()], [[*map(summary.get, figures)]])
 
 
 def _table(page: Page, heading: str, columns: list[str], rows: Sequence[Sequence[object]]) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ...protocol.errors import InputError
 from ..events import Started
+from ..scoring.decisions import Histogram
 
 Item = TypeVar("Item")
 Place = tuple[float, float]
@@ -126,6 +127,7 @@ class RunData:
             span = (fault["onset"], self.end if fault["ended"] is None else fault["ended"])
             (self.blocked if fault["kind"] == "nlos" else self.faults)[fault["node"]].append(span)
         self.missed = {f["node"] for f in summary["faults"] if f["outcome"] == "missed"}
+        self.decisions = Histogram.read(summary.get("decision_histogram", ""))
         self.named = len(start.agents) <= MOST_NAMED
         self.fixes: Sample[tuple[str, Place]] = Sample()
         self.last_fix: dict[str, Place] = {}

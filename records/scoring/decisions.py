@@ -18,6 +18,7 @@ FLAGGED = 0.5
 _FINENESS = 20  # bin b holds the P whose ceil(20 asinh(log-odds)) is b: flagged is b > 0
 _SUREST = 750.0  # the log-odds of P = 1, beyond those of any other float
 _BATCH = 4096
+_TENTHS = 10
 
 
 def beliefs_by_truth(
@@ -70,6 +71,17 @@ class Histogram:
             return None
         false, true = (np.append(0, count.cumsum() / count.sum()) for count in (healthy, faulty))
         return false, true
+
+    def calibration(self) -> tuple[Floats, Floats, Floats]:
+        """For each tenth of P(faulty) that was given: its mean, the faulty share, and the count."""
+        said, healthy, faulty = self.columns()
+        tenths = (said * _TENTHS).astype(int).clip(max=_TENTHS - 1)
+        count, total, hits = (
+            np.bincount(tenths, weights, _TENTHS).astype(float)
+            for weights in (healthy + faulty, said * (healthy + faulty), faulty)
+        )
+        used = count > 0
+        return total[used] / count[used], hits[used] / count[used], count[used]
 
     def area(self) -> float | None:
         """Under the ROC curve: the chance that a faulty anchor is blamed more than a healthy."""

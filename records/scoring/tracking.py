@@ -43,7 +43,7 @@ class Tracker:
         place = position[:2] if position else self._place
         if self._since is None or place != self._place:
             self._place = place
-            self._since = time = time if self._since is None else max(time, self._since)
+            self._since = time = time if self._since is None else max(time, self._unscored[-3])
             self._unscored.extend((time, *place))
             if len(self._unscored) >= 3 * _BATCH:
                 self._score(time)
@@ -65,6 +65,7 @@ class Tracker:
 
     def _score(self, until: float) -> None:
         shown, self._unscored = np.array(self._unscored).reshape(-1, 3), self._unscored[-3:]
+        self._unscored[0] = max(until, shown[-1, 0])  # so that no time is scored twice
         for spell in self._truth.spells(self._agent, shown[0, 0], until):
             if spell.track:
                 errors, seconds = _sample(shown, spell.track, spell.start, spell.end)

@@ -64,12 +64,17 @@ class Track:
         index = bisect_right(times, time)
         if index == 0 or index == len(times):
             return points[index and -1]
+        if time == times[index - 1]:
+            return points[index - 1]
         share = (time - times[index - 1]) / (times[index] - times[index - 1])
         (x0, y0, z0), (x1, y1, z1) = points[index - 1], points[index]
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0), z0 + share * (z1 - z0)
 
     def known(self, time: float) -> Point | None:
-        return self.at(time) if not self.recorded or self._tells(time) else None
+        if not self.recorded:
+            return self.at(time)
+        point = self.at(time)
+        return point if self._tells(time) and not math.isnan(point[0]) else None
 
     def known_at(self, times: Floats) -> Floats:
         """(n, 2): the horizontal position at each time, NaN where the rows do not tell."""
@@ -134,7 +139,8 @@ class Truth:
         lines = [line for line in (self._tracks[agent], self._faults.get(agent)) if line]
         spells = []
         while start < end:
-            until = min(end, *(line.next_change(start) or end for line in lines))
+            changes = [line.next_change(start) for line in lines]
+            until = min([end, *(change for change in changes if change is not None)])
             spells.append(Spell(start, until, lines[0].at(start), self.honest(agent, start)))
             start = until
         return spells

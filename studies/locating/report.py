@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...records.reports.maps import fit_to_site
 from ...records.reports.page import COLOURS, Page, label, line_style, new_figure
 from .score import Score, rows_by_agent
 
@@ -17,8 +18,10 @@ _FIGURES = {
     "fixes": "fixes",
     "no_fixes": "no fix",
     "ambiguous": "ambiguous",
+    "availability": "availability",
     "scored": "scored",
-    "error_mean_m": "mean error (m)",
+    "tracking_error_mean_m": "tracking error (m)",
+    "error_mean_m": "mean error of a fix (m)",
     "error_median_m": "median (m)",
     "error_rmse_m": "RMSE (m)",
     "error_p95_m": "95th percentile (m)",
@@ -34,7 +37,7 @@ def write_report(path: Path, score: Score, summary: Mapping[str, Any]) -> None:
     page = Page(f"{summary['dataset']}, located by {summary['method']}")
     for note in summary["notes"][:_MOST_ROWS]:
         page.warning(note)
-    keys = list(_FIGURES)[: None if summary["scored"] else 3]
+    keys = list(_FIGURES)[: None if summary["scored"] else 4]
     titles = [_FIGURES[key] for key in keys]
     page.table(
         [*titles, "skipped readings"], [[summary[key] for key in (*keys, "skipped_readings")]]
@@ -111,12 +114,7 @@ def _map(score: Score, series: Series) -> Figure:
         axes.plot(*places.T, "^", color=COLOURS[6], fillstyle="none", label="anchors")
         for name, (x, y, _) in anchors.items() if len(anchors) <= 40 else ():
             axes.annotate(label(name[:20]), (x, y), (4, 4), textcoords="offset points", size=8)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.ticklabel_format(style="plain", useOffset=False)
-    axes.margins(0.08)
-    axes.locator_params(nbins=6)
-    figure.legend(**_LEGEND)
+    fit_to_site(figure, axes)
     return figure
 
 

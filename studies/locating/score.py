@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,36 +10,13 @@ import numpy as np
 from ...detection import Fix
 from ...detection.base import Floats
 from ...records.dataset import Dataset, Epoch
-from ...records.scoring.errors import ErrorStats
+from ...records.scoring.decisions import FLAGGED
+from ...records.scoring.positions import Positions
+from ...records.scoring.tracking import distance
+from ...records.scoring.truth import Track, Truth
 from .driver import Locator
 
 _CHI2_95 = 5.991  # two degrees of freedom
-
-
-@dataclass
-class _Tally:
-    errors: ErrorStats = field(default_factory=ErrorStats)
-    statuses: Counter[str] = field(default_factory=Counter)
-    regions: int = 0
-    covered: int = 0
-
-    def add(self, status: str, error: float | None, covered: bool | None) -> None:
-        self.statuses[status] += 1
-        if error is not None:
-            self.errors.add(error)
-        if covered is not None:
-            self.regions += 1
-            self.covered += covered
-
-    def figures(self) -> dict[str, Any]:
-        return {
-            "fixes": self.statuses.total(),
-            "no_fixes": self.statuses["no-fix"],
-            "ambiguous": self.statuses["ambiguous"],
-            "scored": len(self.errors),
-            **self.errors.figures(),
-            "region_coverage": self.covered / self.regions if self.regions else None,
-        }
 
 
 class Score:
@@ -50,11 +26,22 @@ class Score:
         """`truth`, (n, 2) with NaN where unknown, takes the place of the data set's."""
         self.locator = locator
         count = len(locator.dataset.epochs)
-        self.truth = _true_places(locator.dataset) if truth is None else truth
+        self._rows = rows_by_agent(locator.dataset)
+        times = np.array([epoch.time for epoch in locator.dataset.epochs])
+        tracks = locator.dataset.truth
+        if truth is None:
+            truth = np.full((count, 2), np.nan)
+            for agent in self._rows.keys() & tracks.keys():
+                truth[self._rows[agent]] = tracks[agent].known_at(times[self._rows[agent]])
+        else:
+            places = np.pad(truth, ((0, 0), (0, 1)))
+            tracks = {agent: Track(times[rows], places[rows]) for agent, rows in self._rows.items()}
+        self.truth = truth
         self.positions = np.full((count, 3), np.nan)
         self.errors = np.full(count, np.nan)
-        self._all = _Tally()
-        self._agents: defaultdict[str, _Tally] = defaultdict(_Tally)
+        self._scores = Positions(sorted(self._rows), Truth(tracks), locator.setup.area)
+        self._regions: Counter[str] = Counter()  # by agent
+        self._covered: Counter[str] = Counter()
         self._heard: Counter[str] = Counter()
         self._faulty: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0])  # flagged, judged
         self._blocked: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0])
@@ -64,21 +51,23 @@ class Score:
     def run(self) -> Iterator[tuple[Epoch, Fix, float | None]]:
         """Each epoch with its fix and, where there is a truth, its horizontal error."""
         for row, (epoch, fix) in enumerate(self.locator.fixes()):
-            error = covered = None
+            x, y = self.truth[row].tolist()
+            error = distance(fix.position, None if math.isnan(x) else (x, y))
             if fix.position:
                 self.positions[row] = fix.position
-                x, y = self.truth[row].tolist()
-                if not math.isnan(x):
+            if fix.position and error is not None:
+                self.errors[row] = error
+                if fix.covariance:
                     dx, dy = fix.position[0] - x, fix.position[1] - y
-                    error = self.errors[row] = math.hypot(dx, dy)
-                    covered = _covers(fix.covariance, dx, dy) if fix.covariance else None
-            self._all.add(fix.status, error, covered)
-            self._agents[epoch.agent].add(fix.status, error, covered)
+                    self._regions[epoch.agent] += 1
+                    self._covered[epoch.agent] += _covers(fix.covariance, dx, dy)
+            self._scores.show(epoch.agent, epoch.time, fix.position)
+            self._scores.count(epoch.agent, fix.status, error)
             self._heard.update(epoch.anchors)
             for counts, beliefs in ((self._faulty, fix.p_faulty), (self._blocked, fix.p_blocked)):
                 for anchor, p in beliefs.items():
                     count = counts[anchor]
-                    count[0] += p > 0.5
+                    count[0] += p > FLAGGED
                     count[1] += 1
             if fix.distrusted:
                 self._distrusted.update(fix.distrusted)
@@ -87,18 +76,27 @@ class Score:
             yield epoch, fix, error
 
     def summary(self) -> dict[str, Any]:
-        """The figures of the fixes so far, and the settings behind them."""
+        """The figures, and the settings behind them. Call it after the last fix."""
         dataset, notes = self.locator.dataset, list(self.locator.notes)
         unknown = int(np.isnan(self.truth[:, 0]).sum())
         if dataset.truth and unknown:
             notes.append(f"{unknown} of {len(self.truth)} fixes have no truth at their time")
+        due, scored = {a: len(rows) for a, rows in self._rows.items()}, np.isfinite(self.errors)
+        overall, agents = self._scores.figures(dataset.epochs[-1].time, due, len(dataset.epochs))
         return {
-            **self._all.figures(),
+            **overall,
+            "scored": int(scored.sum()),
+            "region_coverage": _share(self._covered.total(), self._regions.total()),
             "skipped_readings": dataset.skipped,
             **self.locator.settings(),
             "agents": {
-                agent: {**tally.figures(), "distrusted": self._distrusted[agent]}
-                for agent, tally in sorted(self._agents.items())
+                agent: {
+                    **figures,
+                    "scored": int(scored[self._rows[agent]].sum()),
+                    "region_coverage": _share(self._covered[agent], self._regions[agent]),
+                    "distrusted": self._distrusted[agent],
+                }
+                for agent, figures in agents.items()
             },
             "anchors": {
                 anchor: {
@@ -118,15 +116,6 @@ def rows_by_agent(dataset: Dataset) -> dict[str, list[int]]:
     for row, epoch in enumerate(dataset.epochs):
         rows.setdefault(epoch.agent, []).append(row)
     return rows
-
-
-def _true_places(dataset: Dataset) -> Floats:
-    times = np.array([epoch.time for epoch in dataset.epochs])
-    places = np.full((len(times), 2), np.nan)
-    for agent, rows in rows_by_agent(dataset).items():
-        if agent in dataset.truth:
-            places[rows] = dataset.truth[agent].known_at(times[rows])
-    return places
 
 
 def _covers(covariance: tuple[float, float, float], dx: float, dy: float) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ...anchors.signal import SignalField, SignalModel
 from ...detection import Observation, Setup, Survey, make_detector
 from ...records.reports.page import Page
+from ...records.scoring.tracking import centre, distance
 from .plots import add_table, curves
 from .study import Point, Results, Study, Trial, one_by_one
 
@@ -55,11 +56,12 @@ def _straight_walk(rng: np.random.Generator) -> np.ndarray:
 def _errors(setup: Setup, options: dict[str, object], path: Path, first: int = 0) -> list[float]:
     """Of the fixes from the step `first` on."""
     detector, errors = make_detector("fingerprint", setup, options), []
+    position = centre(_AREA)  # with no fix, the last position stands
     for step, (place, observation) in enumerate(path):
         detector.observe(observation)
         if step >= first:
-            position = detector.solve({}).position or np.divide(_AREA[2:], 2).tolist()
-            errors.append(math.dist(position[:2], place))
+            position = detector.solve({}).position or position
+            errors.append(distance(position, (place[0], place[1])) or 0.0)
     return errors
 
 

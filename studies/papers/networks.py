@@ -1,6 +1,5 @@
 """The papers' random networks, and running and scoring a method on a batch of them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,8 @@ import numpy as np
 from ...detection import Fix, Observation, Setup, make_detector
 from ...detection.base import Floats, Llrs
 from ...detection.methods.snapshot import Mask, SnapshotDetector
+from ...records.scoring.decisions import FLAGGED, beliefs_by_truth
+from ...records.scoring.tracking import centre, distance
 from .study import Outcome, Trial
 
 FAULT_PROBABILITIES = tuple(step / 10 for step in range(11))
@@ -126,24 +127,26 @@ def _take_turns(setup: Setup, network: Network, iterations: int) -> list[Fix]:
     return list(fixes.values())
 
 
-def score(setup: Setup, network: Network, fixes: Sequence[Fix]) -> Outcome:
-    """Errors and verdicts. An agent with no fix is counted, and scored at the area's centre."""
-    x0, y0, x1, y1 = setup.area
-    centre = ((x0 + x1) / 2, (y0 + y1) / 2)
+def score(setup: Setup, network: Network, fixes: Sequence[Fix], *, judges: bool) -> Outcome:
+    """By the rules of a snapshot run, for a method that `judges` anchors or one that does not.
+
+    An agent with no fix is counted and scored at the area's centre, and no verdict is no flag.
+    """
     outcome: dict[str, Sequence[float]] = {
         "error": [
-            math.dist(fix.position[:2] if fix.position else centre, agent)
-            for fix, agent in zip(fixes, network.agents, strict=True)
+            distance(fix.position or centre(setup.area), (x, y)) or 0.0
+            for fix, (x, y) in zip(fixes, network.agents.tolist(), strict=True)
         ],
         "no_fix": [fix.position is None for fix in fixes],
     }
-    if fixes[0].p_faulty:
-        names, faulty = network.names, network.faulty
-        flagged = np.array([[fix.p_faulty[name] > 0.5 for name in names] for fix in fixes])
-        outcome["missed"] = (faulty & ~flagged).sum(axis=1).tolist()
-        outcome["false_alarms"] = (flagged & ~faulty).sum(axis=1).tolist()
-        outcome["faulty"] = [int(faulty.sum())] * len(fixes)
-        outcome["good"] = [int((~faulty).sum())] * len(fixes)
+    if judges:
+        names = network.names
+        faulty = {name for name, bad in zip(names, network.faulty, strict=True) if bad}
+        beliefs = [beliefs_by_truth(fix.p_faulty, names, faulty) for fix in fixes]
+        outcome["missed"] = [sum(p <= FLAGGED for p in bad) for _, bad in beliefs]
+        outcome["false_alarms"] = [sum(p > FLAGGED for p in good) for good, _ in beliefs]
+        outcome["faulty"] = [len(faulty)] * len(fixes)
+        outcome["good"] = [len(names) - len(faulty)] * len(fixes)
     return outcome
 
 
@@ -151,7 +154,14 @@ def score_all(
     setup: Setup, networks: Sequence[Network], by_method: Mapping[str, Fixes]
 ) -> list[Trial]:
     """Each network as one trial of all the methods."""
+    judging = {
+        method: any(fix.p_faulty for own in fixes for fix in own)
+        for method, fixes in by_method.items()
+    }
     return [
-        {method: score(setup, network, fixes[index]) for method, fixes in by_method.items()}
+        {
+            method: score(setup, network, fixes[index], judges=judging[method])
+            for method, fixes in by_method.items()
+        }
         for index, network in enumerate(networks)
     ]

@@ -20,9 +20,10 @@ from ...records.output import FORMAT_VERSION, text_cell, write_whole
 from .grid import Grid, Point
 
 MANIFEST, TRIALS, POINTS = "sweep.json", "trials.csv", "points.csv"
-FIGURES = ("convergence", "detection", "error", "cost")
+DIFFERENCES = "differences.csv"
+FIGURES = ("convergence", "detection", "error", "cost", "differences", "roc", "calibration")
 SWEEP_FILES = (
-    *(TRIALS, MANIFEST, POINTS, "report.html"),
+    *(TRIALS, MANIFEST, POINTS, DIFFERENCES, "roc.csv", "calibration.csv", "report.html"),
     *(f"{name}.{ending}" for name in FIGURES for ending in ("png", "svg")),
 )
 
@@ -43,12 +44,15 @@ class Manifest(BaseModel):
     def difference(self, other: "Manifest") -> str | None:
         """What keeps the two from being one sweep. The number of trials does not."""
         for same, what in (
+            (
+                self.anchorwatch == other.anchorwatch,
+                f"the scores of Anchorwatch {self.anchorwatch}",
+            ),
             (list(self.vary.items()) == list(other.vary.items()), "other --vary flags"),
             (self.seed == other.seed, f"the seed {self.seed}"),
             (self.broker == other.broker, "another choice of --live or --broker"),
             (self.scenario == other.scenario, "another scenario, or other --set flags"),
             (self.recordings == other.recordings, "another recording"),
-            (self.anchorwatch == other.anchorwatch, f"Anchorwatch {self.anchorwatch}"),
         ):
             if not same:
                 return what

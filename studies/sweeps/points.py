@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...protocol.errors import InputError
 from ...records.output import Table, plain_text
+from ...records.scoring.decisions import Histogram
 from .folder import TrialTable, value_cells
 from .grid import Grid, Point
 from .stats import Interval, mean, quantile, share
@@ -14,8 +15,9 @@ from .stats import Interval, mean, quantile, share
 Row = Mapping[str, str]
 _MEANS = (
     *("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages"),
-    *("tracking_error_mean_m", "availability"),
+    *("tracking_error_mean_m", "tracking_error_p95_m", "availability", "flagged_share", "roc_auc"),
 )
+_SHARES = ("p_err", "availability", "flagged_share", "roc_auc")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class PointResult:
     counts: dict[str, int | None]
     figures: dict[str, Interval]
     warning: str  # that of the first trial which has one
+    histogram: Histogram  # of all its trials' decisions
 
 
 def summarise(grid: Grid, table: TrialTable) -> list[PointResult]:
@@ -70,9 +73,18 @@ def _summarise(point: Point, rows: Sequence[Row]) -> PointResult:
         "detection_median_s": quantile(delays, 0.5),
         "detection_p90_s": quantile(delays, 0.9),
         "missed_share": share(missed, faults),
-        **{key: mean([float(row[key]) for row in rows if row.get(key)]) for key in _MEANS},
+        **{key: _mean(rows, key) for key in _MEANS},
     }
-    return PointResult(point, counts, figures, warnings[0] if warnings else "")
+    histogram = Histogram()
+    for row in rows:
+        histogram.update(Histogram.read(row.get("decision_histogram", "")))
+    return PointResult(point, counts, figures, warnings[0] if warnings else "", histogram)
+
+
+def _mean(rows: Sequence[Row], key: str) -> Interval:
+    """Over the trials that have the figure. A sweep of release 0.1 lacks some columns."""
+    values = [float(row[key]) for row in rows if row.get(key)]
+    return mean(values, most=1.0 if key in _SHARES else math.inf)
 
 
 def write_points(path: Path, grid: Grid, results: Sequence[PointResult]) -> None:

@@ -1,18 +1,19 @@
 """points.csv, the figures and report.html of a sweep, all from its trials.csv."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...protocol.errors import InputError
 from ...records.reports.page import Page
-from .folder import POINTS, Manifest, TrialTable, locked, read_manifest
+from .differences import compare, write_differences
+from .folder import DIFFERENCES, POINTS, Manifest, TrialTable, locked, read_manifest
 from .grid import Grid
-from .plots import MOST_LINES, MOST_PANELS, Measure, Plots
-from .points import PointResult, summarise, write_points
-from .stats import Interval
+from .overview import PAIRED, Overview
+from .plots import MOST_LINES, MOST_PANELS, Measure, Plots, difference_figure
+from .points import summarise, write_points
+from .verdicts import add_curves, write_curves
 
-_MOST_WARNINGS = 10
+_MOST_PAIRS = 40
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,22 @@ class _Section:
 
 _SECTIONS = (
     _Section(
+        "error",
+        "Error",
+        (
+            Measure("tracking_error_mean_m", "tracking error,\nmean over time (m)"),
+            Measure("availability", "epochs with a position"),
+            Measure("error_mean_m", "error of a fix,\nmean (m)"),
+            Measure("p_err", "share of wrong verdicts"),
+        ),
+        "Means over the trials, whether they converged or not.",
+        "No estimate has both a position and a truth.",
+    ),
+    _Section(
         "convergence",
         "Convergence",
         (
+            Measure("settled_median_s", "from measuring until\nsettled, median (s)"),
             Measure("convergence_median_s", "convergence time,\nmedian (s)"),
             Measure("convergence_p90_s", "convergence time,\n90th percentile (s)"),
             Measure("not_converged_share", "runs not converged"),
@@ -50,13 +64,6 @@ _SECTIONS = (
         "No honest agent heard a faulty anchor in any trial.",
     ),
     _Section(
-        "error",
-        "Error",
-        (Measure("p_err", "share of wrong verdicts"), Measure("error_mean_m", "mean error (m)")),
-        "Means over the trials, whether they converged or not.",
-        "No estimate has both a position and a truth.",
-    ),
-    _Section(
         "cost",
         "Message cost",
         (
@@ -69,28 +76,30 @@ _SECTIONS = (
 )
 
 
-@dataclass(frozen=True)
-class Overview:
-    """What a reader should see first, on the page and in the terminal."""
-
-    columns: list[str]
-    rows: list[list[str]]
-    warnings: list[str]
-
-
 def rebuild_report(folder: Path) -> Overview:
     with locked(folder):
         manifest = read_manifest(folder)
         return write_report(folder, manifest, TrialTable(folder, Grid(manifest.vary)))
 
 
-def write_report(folder: Path, manifest: Manifest, table: TrialTable) -> Overview:
+def write_tables(folder: Path, manifest: Manifest, table: TrialTable) -> Overview:
     if not len(table):
         raise InputError(f"{folder} holds no finished trial; the sweep's command resumes it")
     grid = Grid(manifest.vary)
     results = summarise(grid, table)
+    try:
+        differences = compare(grid, table)
+    except ValueError as error:
+        raise InputError(f"{table.path}: a line is damaged ({error}); remove it") from None
     write_points(folder / POINTS, grid, results)
-    overview = Overview(*_table(grid, results), _warnings(manifest, grid, results))
+    write_differences(folder / DIFFERENCES, grid, differences)
+    write_curves(folder, grid, results)
+    return Overview(manifest, grid, results, differences)
+
+
+def write_report(folder: Path, manifest: Manifest, table: TrialTable) -> Overview:
+    overview = write_tables(folder, manifest, table)
+    grid, results = overview.grid, overview.results
     page = Page(f"{manifest.name} against {', '.join(grid.values)}")
     runner = f"live, over the broker {manifest.broker}" if manifest.broker else "in virtual time"
     page.text(
@@ -101,7 +110,8 @@ def write_report(folder: Path, manifest: Manifest, table: TrialTable) -> Overvie
     )
     for warning in overview.warnings:
         page.warning(warning)
-    page.table(overview.columns, overview.rows)
+    page.table(*overview.table())
+    _add_differences(page, folder, overview)
     plots = Plots(grid, results)
     if not plots.complete:
         page.warning(
@@ -110,57 +120,31 @@ def write_report(folder: Path, manifest: Manifest, table: TrialTable) -> Overvie
         )
     for section in _SECTIONS:
         page.heading(section.heading)
-        if measures := [m for m in section.measures if _known(results, m.column)]:
+        if measures := [m for m in section.measures if overview.knows(m.column)]:
             page.figure(plots.figure(measures), section.caption, save_as=folder / section.file)
         else:
             page.text(section.absent)
+    add_curves(page, folder, grid, results)
     page.write(folder / "report.html")
     return overview
 
 
-def _known(results: Sequence[PointResult], column: str) -> bool:
-    return any(result.figures[column].value is not None for result in results)
-
-
-def _table(grid: Grid, results: Sequence[PointResult]) -> tuple[list[str], list[list[str]]]:
-    rows = []
-    for result in results:
-        counts, figures = result.counts, result.figures
-        row = dict(zip(grid.values, result.point, strict=True))
-        if _known(results, "not_converged_share"):
-            unsettled = counts["not_converged"]
-            row["median convergence (s)"] = _shown(figures["convergence_median_s"], 4)
-            row["not converged"] = "-" if unsettled is None else f"{unsettled}/{counts['trials']}"
-        if _known(results, "missed_share"):
-            row["median detection (s)"] = _shown(figures["detection_median_s"], 4)
-            row["missed"] = f"{counts['faults_missed']}/{counts['faults']}"
-        row["mean error (m)"] = _shown(figures["error_mean_m"])
-        row["LLR messages"] = _shown(figures["llr_messages"])
-        rows.append(row)
-    return list(rows[0]), [list(row.values()) for row in rows]
-
-
-def _shown(interval: Interval, digits: int = 3) -> str:
-    value, low, high = (
-        "?" if x is None else f"{x:.0f}" if x >= 100 else f"{x:.{digits}g}" for x in interval
+def _add_differences(page: Page, folder: Path, overview: Overview) -> None:
+    columns, rows = overview.paired_table()
+    if not rows:
+        return
+    page.heading("Paired differences")
+    page.text(
+        "Each point less a point that differs in one key, trial by trial, as the two share their "
+        "seeds. A * marks an interval that excludes zero. Among many comparisons, one in twenty "
+        f"gets a * by chance. {DIFFERENCES} has more figures."
     )
-    return "-" if interval.value is None else f"{value} [{low}, {high}]"
-
-
-def _warnings(manifest: Manifest, grid: Grid, results: Sequence[PointResult]) -> list[str]:
-    warnings = []
-    done, total = sum(r.counts["trials"] or 0 for r in results), manifest.trials * len(results)
-    if done < total:
-        warnings.append(f"only {done} of {total} trials are done; the sweep's command resumes it")
-    for result in results:
-        counts, where = result.counts, grid.describe(result.point)
-        if result.warning:
-            share = f"{counts['trials_warned']} of {counts['trials']} trials"
-            warnings.append(f"{where}: {share} warned; the first: {result.warning}")
-        if counts["no_fixes"]:
-            share = f"{counts['no_fixes']} of {counts['fixes']} estimates"
-            warnings.append(f"{where}: {share} had no fix, and are not in the mean error")
-    if len(warnings) > _MOST_WARNINGS:
-        more = len(warnings) - _MOST_WARNINGS
-        warnings[_MOST_WARNINGS:] = [f"{more} more; see trials_warned and no_fixes in {POINTS}"]
-    return warnings
+    page.table(columns, rows[:_MOST_PAIRS])
+    if len(rows) > _MOST_PAIRS:
+        page.text(f"The first {_MOST_PAIRS} of {len(rows):,} comparisons.")
+    leading = [d for d in overview.differences if d.figure == overview.leading_error()]
+    if leading := leading[:_MOST_PAIRS]:
+        names, intervals = [*map(overview.name, leading)], [d.interval for d in leading]
+        figure = difference_figure(names, intervals, f"difference in {PAIRED[leading[0].figure]}")
+        caption = "Left of the line, the first of the two has the smaller error."
+        page.figure(figure, caption, save_as=folder / "differences")

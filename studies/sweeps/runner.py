@@ -18,10 +18,12 @@ from ...records.output import claim_folder
 from ...scenarios.cast import Cast
 from ...scenarios.document import Document
 from ...scenarios.plan import Plan
+from ...scenarios.replay import Replay
 from ..parallel import Progress, map_in_parallel
 from .folder import MANIFEST, SWEEP_FILES, Manifest, TrialTable, locked, read_manifest
 from .grid import FLAG, Grid
-from .report import Overview, write_report
+from .overview import Overview
+from .report import write_report, write_tables
 from .trial import Figures, Trial, dask_client, play_on_dask, play_trial
 
 MAX_TRIALS = 1_000_000  # over all points
@@ -71,8 +73,8 @@ class Sweep:
             raise InputError(f"--live is limited to {MAX_PROCESSES} nodes")
         if recording := plan.scenario.recording:  # workers may have another working folder
             document = document.changed("recording.path", recording.path, "the recording")
-            if recording.path not in self._recordings:
-                self._recordings[recording.path] = _digest(Path(recording.path))
+            if plan.replay and repr(recording) not in self._recordings:
+                self._recordings[repr(recording)] = _digest(plan.replay)
         self._documents.append(document)
         self._methods.update(plan.detector(agent).method for agent in plan.agents)
         return plan.name, plan.scenario.seed
@@ -85,8 +87,9 @@ class Sweep:
         scheduler: str | None = None,
         workers: int | None = None,
         progress: Progress = lambda done, total: None,
+        report: bool = True,
     ) -> Overview:
-        """Run the trials that `out` lacks, then write its tables and report."""
+        """Run the trials that `out` lacks, then write its tables and its `report`."""
         manifest, points = self.manifest, self.grid.points()
         with ExitStack() as stack:
             client = stack.enter_context(dask_client(scheduler)) if scheduler else None
@@ -116,7 +119,7 @@ class Sweep:
                         progress(done, total)
             finally:
                 table.tidy()
-            return write_report(out, manifest, table)
+            return (write_report if report else write_tables)(out, manifest, table)
 
     def _begin(self, out: Path, force: bool) -> TrialTable:
         """Resume this sweep in the folder, or start it there."""
@@ -155,9 +158,13 @@ def _broker_name(broker: str | None) -> str | None:
     return str(Address.parse(broker)) if "://" in broker else choose_broker(broker)
 
 
-def _digest(recording: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(recording.glob("*.csv")) if recording.is_dir() else [recording]:
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return digest.hexdigest()[:16]
+def _digest(replay: Replay) -> str:
+    """Of the data as they were read, so whatever files they came from."""
+
+    def plain(value: Any) -> Any:
+        return (
+            value.tolist() if hasattr(value, "tolist") else getattr(value, "__dict__", str(value))
+        )
+
+    data = {name: value for name, value in vars(replay).items() if name != "notes"}
+    return hashlib.sha256(json.dumps(data, default=plain).encode()).hexdigest()[:16]

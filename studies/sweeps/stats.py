@@ -25,14 +25,20 @@ class Interval(NamedTuple):
     high: float | None = None
 
 
-def mean(values: Sequence[float]) -> Interval:
-    """Of a figure that cannot be negative, with Student's interval."""
+def mean(values: Sequence[float], least: float = 0.0, most: float = math.inf) -> Interval:
+    """With Student's interval, cut off at what the figure can be."""
     if len(values) < 2:
         return Interval(*values)
     centre = float(np.mean(values))
     error = np.std(values, ddof=1) / math.sqrt(len(values))
     half = float(special.stdtrit(len(values) - 1, 1 - _TAIL) * error)
-    return Interval(centre, max(0.0, centre - half), centre + half)
+    return Interval(centre, max(least, centre - half), min(most, centre + half))
+
+
+def paired_difference(pairs: Sequence[tuple[float, float]]) -> Interval:
+    """The mean of each first value less its second. There is none if any is infinite."""
+    differences = [first - second for first, second in pairs]
+    return mean(differences, least=-math.inf) if np.isfinite(differences).all() else Interval()
 
 
 def share(hits: Sequence[int], counts: Sequence[int]) -> Interval:

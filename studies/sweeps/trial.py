@@ -13,7 +13,7 @@ from ...scenarios.document import Document
 from ...scenarios.plan import Plan
 
 Figures = dict[str, Any]
-_NOT_FIGURES = ("format_version", "run", "scenario", "seed")
+_NOT_FIGURES = ("format_version", "run", "scenario", "seed", "decision_histogram")
 _CONNECT = 10  # seconds
 _QUEUED = 500  # trials handed to a scheduler at a time
 
@@ -42,6 +42,7 @@ def play_trial(trial: Trial) -> Figures:
         },
         "detection_delays_s": " ".join(repr(delay) for delay in delays if delay is not None),
         "warnings": " | ".join(summary["warnings"]),
+        "decision_histogram": summary["decision_histogram"],
     }
 
 
