@@ -1,3 +1,5 @@
-"""The agent node: ranging, the peer table, schedules and lying behaviours."""
+"""The agent node: ranging, the peer table, schedules, relaying and lying behaviours."""
 
-__all__: list[str] = []
+from .faults import AgentFault, Evidence
+
+__all__ = ["AgentFault", "Evidence"]

@@ -1,12 +1,12 @@
 """What an agent believes and what it has told its peers. A schedule decides when either moves."""
 
-import math
 from collections.abc import Mapping
 
 from ..detection import Detector, Fix, Observation
 from ..protocol.messages import Estimate, Llr
-from .lies import Lie
-from .peers import Entry, PeerTable
+from .conduct import Misconduct
+from .estimates import alike, estimate_of
+from .peers import AgeTally, Entry, PeerTable
 from .settings import CooperationSettings
 
 
@@ -26,7 +26,8 @@ class Belief:
         self.epoch: int | None = None  # None until its first measurements
         self.sent: Llr | None = None
         self._anchors: frozenset[str] = frozenset()
-        self._lie: Lie | None = None
+        self.tally = AgeTally()
+        self._misconduct: Misconduct | None = None
         self._fix = Fix(status="no-fix", reason="no measurements yet")
         self._outgoing: Mapping[str, float] = {}
         self._heard: dict[str, int] = {}
@@ -51,9 +52,9 @@ class Belief:
             self._fix = Fix(status="no-fix", reason="no anchor replies")
             self.epoch, self._unreported = epoch, True
 
-    def lie(self, lie: Lie | None) -> None:
-        if lie != self._lie:
-            self._lie, self._iterations = lie, 0
+    def behave(self, misconduct: Misconduct | None) -> None:
+        if misconduct is not self._misconduct:
+            self._misconduct, self._iterations = misconduct, 0
             self.stale = self.epoch is not None and not self._withdrawn
 
     def hear(self, peer: str, entry: Entry) -> bool:
@@ -74,16 +75,27 @@ class Belief:
     def _concerns_us(self, message: Llr) -> bool:
         return not self._anchors.isdisjoint(message.llr)
 
-    def update(self) -> None:
+    def is_remote(self, entry: Entry) -> bool:
+        """Whether it is of a peer that relays owe this agent no regular news of."""
+        return entry.hops > 1 and not self._concerns_us(entry.message)
+
+    def update(self, now: float) -> None:
         """Lines 4 to 10 of Algorithm 1, if anything has changed."""
         if not self.stale:
             return
         entries = sorted(self.peers.entries.items())  # sums then round alike, whoever came first
-        relevant = {peer: e.message for peer, e in entries if self._concerns_us(e.message)}
-        self._fix = self._detector.solve({peer: message.llr for peer, message in relevant.items()})
-        self._heard = {peer: message.revision for peer, message in relevant.items()}
-        honest = self._fix.llr
-        self._outgoing = self._lie.tell(honest, (*self._key, self.epoch)) if self._lie else honest
+        relevant = {peer: entry for peer, entry in entries if self._concerns_us(entry.message)}
+        said = {peer: entry.message.llr for peer, entry in relevant.items()}
+        self._fix = self._detector.solve(said)
+        self._heard = {peer: entry.message.revision for peer, entry in relevant.items()}
+        for entry in relevant.values():
+            self.tally.add(now - entry.made)
+        outgoing = self._fix.llr
+        if self._misconduct:
+            outgoing = self._misconduct.tell(now, outgoing, said, (*self._key, self.epoch))
+        if self._settings and (radio := self._settings.radio).llr_bits:
+            outgoing = {anchor: radio.quantized(llr) for anchor, llr in outgoing.items()}
+        self._outgoing = outgoing
         self.stale, self._unreported = False, True
 
     def _differs(self) -> bool:
@@ -126,33 +138,14 @@ class Belief:
             return None
         self._unreported = False
         fix, stamp = self._fix, (self.epoch, self.sent and self.sent.revision)
-        if not self._reports_all and self._reported[0] == stamp and _alike(fix, self._reported[1]):
+        if not self._reports_all and self._reported[0] == stamp and alike(fix, self._reported[1]):
             return None
         self._reported, unsent = (stamp, fix), self._differs()
-        return Estimate(
+        return estimate_of(
+            fix,
             epoch=self.epoch,
-            status=fix.status,
-            reason=fix.reason,
-            position=fix.position,
-            covariance=fix.covariance,
             llr=dict(self._outgoing),
-            p_faulty=dict(fix.p_faulty),
-            p_blocked=dict(fix.p_blocked),
-            distrusted=fix.distrusted,
             revision=self.sent.revision if self.sent and not unsent else None,
             heard=self._heard if self._settings else None,
             exhausted=unsent and self._spent(),
         )
-
-
-def _alike(new: Fix, old: Fix) -> bool:
-    """Within a millimetre, and a thousandth in each probability, with the same verdicts."""
-    return (
-        (new.status, new.distrusted) == (old.status, old.distrusted)
-        and math.dist(new.position or (), old.position or ()) < 1e-3
-        and new.p_faulty.keys() == old.p_faulty.keys()
-        and all(
-            abs(p - (before := old.p_faulty[anchor])) < 1e-3 and (p > 0.5) == (before > 0.5)
-            for anchor, p in new.p_faulty.items()
-        )
-    )

@@ -4,9 +4,10 @@ A message replaces its sender's last one and never adds to it, so duplicates and
 harmless. A restarted peer has a higher incarnation, which outranks any sequence number.
 """
 
+from collections.abc import KeysView
 from typing import NamedTuple
 
-from ..protocol.messages import Llr
+from ..protocol.messages import Ages, Llr, Relayed
 from ..protocol.values import MAX_NODES
 
 
@@ -14,6 +15,40 @@ class Entry(NamedTuple):
     rank: tuple[int, int]  # incarnation, sequence number
     arrived: float
     message: Llr
+    made: float  # when its origin sent or queued it
+    hops: int = 1
+
+    def anchors(self) -> KeysView[str]:
+        return self.message.llr.keys()
+
+    def relayed(self, origin: str) -> Relayed:
+        """As it is passed on."""
+        incarnation, seq = self.rank
+        return Relayed(
+            origin=origin,
+            incarnation=incarnation,
+            seq=seq,
+            made=self.made,
+            hops=self.hops + 1,
+            message=self.message,
+        )
+
+
+class AgeTally:
+    """How old the peers' messages were when they were used."""
+
+    def __init__(self) -> None:
+        self._count, self._total, self._oldest = 0, 0.0, 0.0
+
+    def add(self, age: float) -> None:
+        self._count += 1
+        self._total += age
+        self._oldest = max(self._oldest, age)
+
+    def ages(self) -> Ages | None:
+        if not self._count:
+            return None
+        return Ages(count=self._count, total=round(self._total, 9), oldest=round(self._oldest, 9))
 
 
 class PeerTable:
@@ -22,9 +57,12 @@ class PeerTable:
         self.entries: dict[str, Entry] = {}
 
     def offer(self, peer: str, entry: Entry) -> bool:
-        """Keep the entry if it is the peer's newest, and say whether it was."""
+        """Keep the entry if it is the peer's newest, or the same by a shorter way; say if so."""
         old = self.entries.get(peer)
-        if entry.rank <= old.rank if old else len(self.entries) >= MAX_NODES:
+        if old is None:
+            if len(self.entries) >= MAX_NODES:
+                return False
+        elif (entry.rank, -entry.hops) <= (old.rank, -old.hops):
             return False
         self.entries[peer] = entry
         return True

@@ -67,7 +67,7 @@ class Async(Schedule):
         return self._act_by(now + REACTION) if busy else []
 
     def _act(self, now: float) -> Actions:
-        self._belief.update()
+        self._belief.update(now)
         return [Send(self._belief.message())] if self._belief.has_news() else []
 
 
@@ -92,7 +92,8 @@ class Rounds(Schedule):
     def _all_in(self, now: float) -> bool:
         entries = self._belief.peers.entries
         return all(
-            peer in entries and entries[peer].message.step >= self._round
+            peer in entries
+            and (entries[peer].message.step >= self._round or self._belief.is_remote(entries[peer]))
             for peer in self._members(now)
             if peer != self._name
         )
@@ -103,7 +104,7 @@ class Rounds(Schedule):
             return []
         if self._deadline is not None and now < self._deadline and not self._all_in(now):
             return self._act_at(self._deadline)
-        belief.update()
+        belief.update(now)
         ahead = max((entry.message.step for entry in belief.peers.entries.values()), default=0)
         news = belief.has_news()
         if not (news or self._lively or ahead > self._round):
@@ -150,6 +151,9 @@ class Sequential(Schedule):
             return self._act_by(now + REACTION) if self._passed_over else self._await_turn(now)
         if self._holder == self._name and (self._belief.stale or self._belief.has_news()):
             return self._act_by(now + REACTION)
+        taker = self._turn[1]  # once it has gone quiet for good, its turn is not worth waiting for
+        if peer is None and taker and taker not in self._members(now):
+            return self._act_by(now + REACTION)
         return []
 
     def _await_turn(self, now: float) -> Actions:
@@ -171,7 +175,7 @@ class Sequential(Schedule):
         self._overdue = belief.epoch is None  # it takes the turn once it has measurements
         if self._overdue:
             return []
-        belief.update()
+        belief.update(now)
         if self._passed_over:
             self._passed_over, self._lap = False, {self._turn[1]}
             return [Send(belief.message(self._turn[0])), *self._await_turn(now)]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from ..protocol.radio import Radio
+
 ScheduleName = Literal["async", "rounds", "sequential"]
 
 
@@ -33,3 +35,6 @@ class CooperationSettings:
     expiry: float  # of a peer's message
     tolerance: float  # a smaller change in an LLR is not worth a message
     max_iterations: int  # changed messages per epoch
+    radio: Radio
+    kinds: tuple[str, ...]  # those on the air in this run: any of them may collide with its own
+    roster: frozenset[str] | None  # the only agents that it listens to; None for any

@@ -1,5 +1,5 @@
-"""The anchor node, its emulated radio and its fault behaviours."""
+"""The anchor node, the emulated radios and their world, and the anchors' faults."""
 
-from .faults import Fault, Measurement
+from .faults import Fault, Measurement, Overheard
 
-__all__ = ["Fault", "Measurement"]
+__all__ = ["Fault", "Measurement", "Overheard"]

@@ -2,21 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..protocol.commands import Order
-from ..protocol.messages import Announce, Poll, Reply, Signal
+from ..protocol.messages import Announce, Llr, Poll, Relay, Reply, Signal
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
+from ..protocol.radio import ON_AIR
 from ..protocol.randomness import draws
 from ..protocol.ranging import clock_offset, round_trip, stamp
 from .channels import Channel
-from .faults import Measurement, Nlos, Point
+from .faults import Fault, Measurement, Nlos, Overheard, Point
 from .world import Condition, World
 
 ANNOUNCE_EVERY = 5.0  # seconds
 _TURNAROUND = 200_000_033  # picoseconds, at least; a prime, to scramble the rest
 _LIMITS = {"range": 1e8, "rss": 1e3}  # what a report is clipped to, so that it fits the wire
+
+
+class _Listener(NamedTuple):
+    fault: Fault
+    newest: dict[str, tuple[int, int]]  # by origin: incarnation and sequence number
+
+
+def _listens(fault: Fault | None) -> bool:
+    return fault is not None and type(fault).overhear is not Fault.overhear
 
 
 class Anchor(Node):
@@ -36,9 +46,16 @@ class Anchor(Node):
         self._world, self._channel, self._measures = world, channel, measures
         self._seed, self._max_range, self._sigma = seed, max_range, sigma
         self._clock = clock_offset(seed, name)
+        self._listeners: dict[float, _Listener] = {}  # by onset
 
     def subscriptions(self) -> list[Subscription]:
-        return [Subscription("poll", agent) for agent in self._world.neighbours[self.id]]
+        polls = [Subscription("poll", agent) for agent in self._world.neighbours[self.id]]
+        listens = any(_listens(c.fault) for c in self._world.conditions[self.id].values)
+        return polls + [Subscription(kind) for kind in ON_AIR if listens]
+
+    def running(self, now: float) -> list[str]:
+        kind = self._world.conditions[self.id].at(now).kind
+        return [f"the fault {kind}"] if kind else []
 
     def follow(self, now: float, orders: Sequence[Order]) -> Actions:
         self._world.follow(orders)
@@ -67,6 +84,7 @@ class Anchor(Node):
     def receive(self, now: float, packet: Packet) -> Actions:
         poll, agent = packet.body, packet.sender
         if not isinstance(poll, Poll):
+            self._overhear(now, packet)
             return []
         # The measured instant decides, not the arrival: latency never leaks into a measurement.
         condition = self._world.conditions[self.id].at(poll.measured_at)
@@ -81,6 +99,34 @@ class Anchor(Node):
             return [Send(Signal(epoch=poll.epoch, position=position, rss=round(reported)), agent)]
         travelled = reported if isinstance(condition.fault, Nlos) else healthy
         return [Send(self._reply(poll, agent, position, travelled, reported), agent)]
+
+    def _listener(self, fault: Fault, onset: float) -> _Listener:
+        """The anchor's own copy of a fault that keeps state. The world's is laid out anew."""
+        if onset not in self._listeners:
+            self._listeners[onset] = _Listener(fault.model_copy(deep=True), {})
+        return self._listeners[onset]
+
+    def _overhear(self, now: float, packet: Packet) -> None:
+        conditions, body = self._world.conditions[self.id], packet.body
+        fault, onset = conditions.at(now).fault, conditions.since(now)
+        if fault is None or not _listens(fault):
+            return
+        listener = self._listener(fault, onset)
+        entries = body.entries if isinstance(body, Relay) else []
+        for entry in [packet.as_relayed(body)] if isinstance(body, Llr) else entries:
+            if (rank := (entry.incarnation, entry.seq)) > listener.newest.get(
+                entry.origin, (-1, 0)
+            ):
+                listener.newest[entry.origin] = rank
+                listener.fault.overhear(
+                    Overheard(
+                        anchor=self.id,
+                        agent=entry.origin,
+                        llr=dict(entry.message.llr),
+                        age=now - entry.made,
+                        elapsed=now - onset,
+                    )
+                )
 
     def _reported(
         self, healthy: float, condition: Condition, agent: str, poll: Poll
@@ -98,7 +144,10 @@ class Anchor(Node):
             random=draws(self._seed, "fault", self.id, agent, poll.epoch),
             value_at_onset=lambda: self._channel.read(self.id, condition, agent, onset, None),
         )
-        value = condition.fault.report(measurement)
+        fault = condition.fault
+        value = (self._listener(fault, onset).fault if _listens(fault) else fault).report(
+            measurement
+        )
         if value is None or math.isnan(value):
             return None
         limit = _LIMITS[self._measures]

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from ..protocol.randomness import draws
-from .faults import Moved, Swap, WeakBattery
+from .faults import Moved, Point, Swap, WeakBattery
 from .signal import SignalField
+from .walls import CLEAR, Walls
 from .world import Condition, World
 
 
@@ -31,9 +32,32 @@ def _drop(condition: Condition) -> float:
     return condition.fault.drop if isinstance(condition.fault, WeakBattery) else 0.0
 
 
-class GaussianRanges:
-    """The true distance plus Gaussian noise (Li et al. 2011, eq. 1), within the radio's reach."""
+def noisy_range(
+    ends: tuple[Point, Point],
+    *,
+    walls: Walls,
+    sigma: float,
+    reach: float | None,
+    key: tuple[object, ...],
+) -> float | None:
+    """The true distance plus Gaussian noise (Li et al. 2011, eq. 1), and what walls add to both.
 
+    None if the poll is not heard. With no `reach`, it always is.
+    """
+    distance = math.dist(*ends)
+    if reach is not None and distance > reach:
+        return None
+    crossing, random = walls.between(*ends), draws(*key)
+    if crossing is CLEAR:
+        return distance + sigma * random.normal()
+    value = distance + crossing.excess + math.hypot(sigma, crossing.noise) * random.normal()
+    if reach is None:
+        return value
+    heard = distance <= crossing.shortened(reach) and random.uniform() >= crossing.loss
+    return value if heard else None
+
+
+class GaussianRanges:
     def __init__(self, world: World, seed: int, sigmas: Mapping[str, float]) -> None:
         self._world, self._seed, self._sigmas = world, seed, sigmas
 
@@ -43,11 +67,13 @@ class GaussianRanges:
         position = self._world.agent_at(agent, time)
         if position is None:
             return None
-        distance = math.dist(condition.place, position)
-        if distance > self._world.reach and epoch is not None:
-            return None
-        noise = draws(self._seed, "range", anchor, agent, epoch).normal()
-        return distance + self._sigmas[anchor] * noise
+        return noisy_range(
+            (condition.place, position),
+            walls=self._world.site.walls,
+            sigma=self._sigmas[anchor],
+            reach=None if epoch is None else self._world.reach,
+            key=(self._seed, "range", anchor, agent, epoch),
+        )
 
 
 class SignalStrengths:

@@ -1,11 +1,12 @@
 """The ways in which an anchor can be wrong.
 
-A fault keeps no state: its effect follows from its parameters and the measurement at hand, so a
-restarted anchor misbehaves exactly as it would have.
+The faults here keep no state: their effect follows from their parameters and the measurement at
+hand, so a restarted anchor misbehaves exactly as it would have. One that listens must keep state,
+and begins again from its parameters when its anchor restarts.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -32,6 +33,17 @@ class Measurement:
     value_at_onset: Callable[[], float | None]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Overheard:
+    """One agent's newest LLRs, as an anchor within its reach picks them up."""
+
+    anchor: str  # the listener's own id
+    agent: str  # whose LLRs they are, also if another relayed them
+    llr: Mapping[str, float]  # by anchor; positive means faulty
+    age: float  # seconds since the agent made them
+    elapsed: float  # seconds since the fault began
+
+
 class Fault(Settings):
     """Subclass this with your parameters as fields, and override what your fault changes."""
 
@@ -44,6 +56,9 @@ class Fault(Settings):
     def announce(self, position: Point) -> Point:
         """Where the anchor says that it is."""
         return position
+
+    def overhear(self, heard: Overheard) -> None:
+        """Override this to listen. Keep what you learn in attributes whose names begin with _."""
 
 
 def _shifted(position: Point, offset: tuple[float, ...]) -> Point:
@@ -212,20 +227,3 @@ class Moved(Fault):
 
     def place(self, position: Point) -> Point:
         return _shifted(position, self.offset)
-
-
-BUILT_IN: dict[str, type[Fault]] = {
-    "uniform": Uniform,
-    "bias": Bias,
-    "noise": Noise,
-    "stuck": Stuck,
-    "drift": Drift,
-    "intermittent": Intermittent,
-    "silent": Silent,
-    "false-position": FalsePosition,
-    "swap": Swap,
-    "nlos": Nlos,
-    "collude": Collude,
-    "weak-battery": WeakBattery,
-    "moved": Moved,
-}

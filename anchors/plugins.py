@@ -1,33 +1,41 @@
-"""Finding a fault behaviour by its name, its entry point or `module:Class`."""
-
-from functools import cache
-from importlib.metadata import EntryPoints, entry_points
-from pkgutil import resolve_name
+"""Finding an anchor's fault by its name, its entry point or `module:Class`."""
 
 from ..protocol.errors import InputError, suggest
-from .faults import BUILT_IN, Fault
+from ..protocol.plugins import installed_faults, load_fault
+from . import faults
+from .faults import Fault
+from .stealth import Stealth
 
-
-@cache
-def _installed() -> EntryPoints:
-    return entry_points(group="anchorwatch.faults")
+BUILT_IN: dict[str, type[Fault]] = {
+    "uniform": faults.Uniform,
+    "bias": faults.Bias,
+    "noise": faults.Noise,
+    "stuck": faults.Stuck,
+    "drift": faults.Drift,
+    "intermittent": faults.Intermittent,
+    "silent": faults.Silent,
+    "false-position": faults.FalsePosition,
+    "swap": faults.Swap,
+    "nlos": faults.Nlos,
+    "collude": faults.Collude,
+    "weak-battery": faults.WeakBattery,
+    "moved": faults.Moved,
+    "stealth": Stealth,
+}
 
 
 def fault_kinds() -> list[str]:
     """The built-in kinds, then those that installed packages add."""
-    return [*BUILT_IN, *sorted(_installed().names - BUILT_IN.keys())]
+    return list(dict.fromkeys([*BUILT_IN, *installed_faults()]))
 
 
 def fault_class(kind: str) -> type[Fault]:
     """The class behind a kind. `module:Class` imports, and so runs, that module."""
     if kind in BUILT_IN:
         return BUILT_IN[kind]
-    if ":" not in kind and kind not in _installed().names:
+    if ":" not in kind and kind not in installed_faults():
         raise InputError(f"{kind} is not a kind of anchor fault; {suggest(kind, fault_kinds())}")
-    try:
-        found = resolve_name(kind) if ":" in kind else _installed()[kind].load()
-    except Exception as error:  # the user's module can raise anything
-        raise InputError(f"cannot load the fault {kind}: {error}") from error
+    found = load_fault(kind)
     if not (isinstance(found, type) and issubclass(found, Fault)):
         raise InputError(f"{kind} is not a subclass of anchorwatch.anchors.Fault")
     return found

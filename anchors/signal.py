@@ -1,6 +1,6 @@
 """Emulated received signal strength: what an anchor's radio reports of an agent's packet.
 
-    rss = power - 10 n log10(d / 1 m) + shadowing(anchor, agent) + fading + spike - drop
+    rss = power - 10 n log10(d / 1 m) + shadowing(anchor, agent) - walls + fading + spike - drop
 
 rounded to whole dBm. Shadowing belongs to the place, so a survey can learn it; fading, spikes and
 losses belong to the packet.
@@ -16,6 +16,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..protocol.errors import InputError
 from ..protocol.randomness import draws, generator
+from ..protocol.values import in_space
+from .walls import Walls
 
 Floats = NDArray[np.float64]
 
@@ -82,22 +84,23 @@ class SurveyColumns(NamedTuple):
 class SignalField:
     """One seed's radio environment. Positions are (x, y, z) in metres."""
 
-    def __init__(self, model: SignalModel, seed: int) -> None:
+    def __init__(self, model: SignalModel, seed: int, walls: Walls | None = None) -> None:
         self.model = model
-        self._seed = seed
+        self._seed, self._walls = seed, walls or Walls()
         self._waves: dict[str, tuple[Floats, Floats]] = {}
 
     def mean(
         self, anchor_id: str, anchor_position: Sequence[float], agent_position: Sequence[float]
     ) -> float:
-        """Path loss and shadowing alone, in dBm."""
+        """Path loss, walls and shadowing alone, in dBm."""
         model = self.model
         distance = max(math.dist(anchor_position, agent_position), _NEAREST)
         frequencies, phases = self._shadowing_waves(anchor_id)
         ends = (*anchor_position[:2], *agent_position[:2])
         shadow = math.sqrt(2 / _WAVES) * float(np.cos(frequencies @ ends + phases).sum())
         path_loss = 10 * model.path_loss_exponent * math.log10(distance)
-        return model.power - path_loss + model.shadowing * shadow
+        walls = self._walls.between(in_space((*anchor_position,)), in_space((*agent_position,)))
+        return model.power - path_loss - walls.attenuation + model.shadowing * shadow
 
     def sample(
         self,

@@ -3,19 +3,16 @@
 Only the anchors' emulated radios and the recorder hold one of these.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from ..protocol.commands import Heal, Inject, Move, Order
+from ..protocol.commands import Heal, Inject, Order
 from ..protocol.timeline import Timeline
-from ..protocol.values import in_space
 from .faults import Fault, Moved, Point, Swap
 from .plugins import fault_class
-from .routes import Route
+from .site import Reach, Site
+from .walls import CLEAR
 
 
 class Condition(NamedTuple):
@@ -27,13 +24,10 @@ class Condition(NamedTuple):
 
 
 class World:
-    def __init__(
-        self, anchors: Mapping[str, Point], routes: Mapping[str, Route | None], reach: float
-    ) -> None:
-        """An agent's route is None where a recording has no truth for it."""
-        self.anchors = anchors
-        self.first_routes = routes
-        self.reach = reach
+    def __init__(self, anchors: Mapping[str, Point], site: Site, reach: float) -> None:
+        """`reach` is that of ranging, in the clear."""
+        self.anchors, self.site, self.reach = anchors, site, reach
+        self.first_routes, self.agent_at = site.first_routes, site.agent_at
         self._orders: Sequence[Order] | None = None
         self.follow(())
 
@@ -42,16 +36,12 @@ class World:
         if orders is self._orders:  # in virtual time, every anchor shares one world
             return
         self._orders = orders
+        self.site.follow(orders)
         self.conditions = {name: Timeline(Condition(p)) for name, p in self.anchors.items()}
-        self._routes = {name: Timeline(route) for name, route in self.first_routes.items()}
         self.__dict__.pop("neighbours", None)
         for order in orders:
             command = order.command
-            if isinstance(command, Move):
-                old = self.agent_at(command.node, order.at)
-                place = in_space(command.position, old[2] if old else 0.0)
-                self._routes[command.node].change(order.at, Route.standing(place))
-            elif isinstance(command, Inject | Heal) and command.node in self.anchors:
+            if isinstance(command, Inject | Heal) and command.node in self.anchors:
                 self._heal(order.at, command.node)
                 if isinstance(command, Inject):
                     self._inject(order.at, command)
@@ -74,22 +64,34 @@ class World:
             place = fault.place(place)
         self.conditions[command.node].change(at, Condition(place, fault, command.kind))
 
-    def agent_at(self, agent: str, time: float) -> Point | None:
-        routes = self._routes.get(agent)
-        route = routes.at(time) if routes else None
-        return route.at(time) if route else None
+    def blocked(self, anchor: str, agent: str, time: float) -> bool:
+        """Whether a wall stands between the two."""
+        walls, position = self.site.walls, self.agent_at(agent, time)
+        place = self.conditions[anchor].at(time).place
+        return position is not None and walls.between(place, position) is not CLEAR
+
+    def near(self, anchor: str, reach: float) -> list[str]:
+        """The agents that may ever come within a reach of the anchor."""
+        return self.site.near_places([c.place for c in self.conditions[anchor].values], reach)
 
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
-        """For each anchor, the agents that may ever be in its reach; it listens to no others."""
-        agents = list(self._routes)
-        low, high = np.full((len(agents), 2), -np.inf), np.full((len(agents), 2), np.inf)
-        for row, routes in enumerate(self._routes.values()):
-            if points := [p[:2] for route in routes.values if route for p in route.points]:
-                low[row], high[row] = np.min(points, axis=0), np.max(points, axis=0)
-        found: dict[str, list[str]] = defaultdict(list)
-        for anchor, conditions in self.conditions.items():
-            places = np.array([c.place[:2] for c in conditions.values])[:, None]
-            gaps = np.linalg.norm(places - np.clip(places, low, high), axis=2).min(axis=0)
-            found[anchor] = [agents[row] for row in np.flatnonzero(gaps <= self.reach)]
-        return found
+        """For each anchor, the agents whose polls it listens to."""
+        return {anchor: self.near(anchor, self.reach) for anchor in self.anchors}
+
+
+class AnchorReach(Reach):
+    """Which agents' messages an anchor can overhear."""
+
+    def __init__(self, world: World, metres: float) -> None:
+        super().__init__(world.site, metres)
+        self._world = world
+
+    def follow(self, orders: Sequence[Order]) -> None:
+        self._world.follow(orders)
+
+    def senders(self, receiver: str) -> list[str]:
+        return self._world.near(receiver, self._metres)
+
+    def _place(self, receiver: str, time: float) -> Point:
+        return self._world.conditions[receiver].at(time).place

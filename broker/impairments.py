@@ -5,21 +5,24 @@ send time plus its drawn delay, which absorbs the broker's own latency.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..protocol.commands import ChangeLink, Order
 from ..protocol.lateness import lateness_bin
 from ..protocol.links import Impairment, Link, Traffic
 from ..protocol.messages import Delivery, Presence
-from ..protocol.packets import Packet
+from ..protocol.node import Node
+from ..protocol.packets import Packet, Subscription
+from ..protocol.radio import ON_AIR
 from ..protocol.randomness import Draws, draws
 from ..protocol.timeline import Timeline
+from .air import Air
 
 TRAFFIC: dict[str, Traffic] = {
     "poll": "ranging",
     "reply": "ranging",
     "signal": "ranging",
-    "llr": "llr",
+    **dict.fromkeys(ON_AIR, "llr"),
 }
 _FIRST_LLRS = 30  # deliveries that each receiver reports in full, for the sequence diagram
 _MOST_SAMPLES = 150
@@ -56,20 +59,40 @@ class Links:
 class Inlet:
     """One receiver's end of all its links. It keeps the counts that its heartbeat reports."""
 
-    def __init__(self, receiver: str, links: Links, seed: int) -> None:
-        self._receiver, self._links, self._seed = receiver, links, seed
+    def __init__(self, receiver: str, links: Links, seed: int, air: Air | None = None) -> None:
+        """With no `air`, agents' messages carry any distance and take no airtime."""
+        self._receiver, self._links, self._seed, self._air = receiver, links, seed, air
         self.dropped: Counter[str] = Counter()
         self._lateness: Counter[int] = Counter()
         self._samples: list[Delivery] = []
         self._llrs = self._fates = 0
         self._next_sample = 1
 
+    def follow(self, orders: Sequence[Order]) -> None:
+        """Moves change who is within reach."""
+        if self._air and self._air.coverage:
+            self._air.coverage.follow(orders)
+
+    def subscriptions(self, node: Node) -> list[Subscription]:
+        """What the node listens to, from the senders that can come within its reach."""
+        return self._air.narrowed(node.subscriptions()) if self._air else node.subscriptions()
+
+    def sent(self, packet: Packet) -> None:
+        """Note the node's own packet: a radio hears nothing while it sends."""
+        if self._air and packet.body.kind in ON_AIR:
+            self._air.occupy(packet)
+
     def due_times(self, packet: Packet) -> list[float]:
         """When each copy of a packet arrives: none if it is lost, two if it is duplicated."""
-        kind = packet.body.kind
-        link = self._links.between(packet.sender, self._receiver, TRAFFIC[kind], packet.time)
+        kind, sent = packet.body.kind, packet.time
+        link = self._links.between(packet.sender, self._receiver, TRAFFIC[kind], sent)
+        if self._air and kind in ON_AIR:
+            if not self._air.reaches(packet):
+                return []
+            if link.loss != 1:  # a lost frame still collides with others, unless the link is cut
+                sent = self._air.occupy(packet)
         if not (link.jitter or link.loss or link.duplication):
-            return [_tidy(packet.time + (link.latency or 0.0))]
+            return [_tidy(sent + (link.latency or 0.0))]
         random = draws(self._seed, "link", kind, packet.sender, self._receiver, packet.seq)
         lost, doubled = random.uniform(), random.uniform()
         if lost < (link.loss or 0.0):
@@ -77,17 +100,22 @@ class Inlet:
             self._sample(packet, None, None)
             return []
         copies = 2 if doubled < (link.duplication or 0.0) else 1
-        return [_tidy(packet.time + _delay(link, random)) for _ in range(copies)]
+        return [_tidy(sent + _delay(link, random)) for _ in range(copies)]
 
-    def released(self, packet: Packet, due: float, now: float) -> None:
-        """Note that a packet which was due then is handed to the node now."""
+    def released(self, packet: Packet, due: float, now: float) -> bool:
+        """Note that a packet which was due then is handed over now. False if it has collided."""
+        if self._air and packet.body.kind in ON_AIR and not self._air.intact(packet):
+            self.dropped["collision"] += 1
+            self._sample(packet, None, None)
+            return False
         self._lateness[lateness_bin(now - due) if now > due else 0] += 1
         self._sample(packet, due, now)
+        return True
 
     def _sample(self, packet: Packet, due: float | None, now: float | None) -> None:
         """Lost messages are sampled like the others, so the sample shows the share that is lost."""
         self._fates += 1
-        if packet.body.kind == "llr" and self._llrs < _FIRST_LLRS:
+        if packet.body.kind in ON_AIR and self._llrs < _FIRST_LLRS:
             self._llrs += 1
         elif self._fates >= self._next_sample:
             self._next_sample = int(self._fates * 1.1) + 3  # ever sparser in a long run
@@ -104,13 +132,14 @@ class Inlet:
                 )
             )
 
-    def presence(self, also_dropped: dict[str, int], **fields: object) -> Presence:
+    def presence(self, also_dropped: Mapping[str, int], **fields: object) -> Presence:
         samples, self._samples = self._samples, []
         return Presence.model_validate(
             {
                 "dropped": self.dropped + Counter(also_dropped),
                 "lateness": self._lateness,
                 "deliveries": samples,
+                "frames": self._air and self._air.received,
                 **fields,
             }
         )

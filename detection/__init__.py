@@ -1,6 +1,16 @@
 """Pure numerics: range models, posteriors and every estimator, behind one interface."""
 
 from .base import Detector, Fix, MethodError, Observation, Setup, Survey
+from .own_protocol import Protocol
 from .registry import make_detector
 
-__all__ = ["Detector", "Fix", "MethodError", "Observation", "Setup", "Survey", "make_detector"]
+__all__ = [
+    "Detector",
+    "Fix",
+    "MethodError",
+    "Observation",
+    "Protocol",
+    "Setup",
+    "Survey",
+    "make_detector",
+]

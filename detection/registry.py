@@ -10,12 +10,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from .base import Detector, MethodError, Setup
+from .own_protocol import Protocol
 
 ENTRY_POINT_GROUP = "anchorwatch.detectors"
 
 # Imported on demand: a process pays only for the method that it runs.
 BUILT_IN = {
     "robust": ".robust.detector:Robust",
+    "spawn": ".swarm.detector:Spawn",
     "factor-graph": ".methods.factor_graph:FactorGraph",
     "em": ".methods.em:Em",
     "vbem": ".methods.em:Vbem",
@@ -36,7 +38,7 @@ def method_names() -> list[str]:
 
 
 @cache
-def detector_class(method: str) -> type[Detector]:
+def method_class(method: str) -> type[Detector] | type[Protocol]:
     """The class behind a method's name. `module:Class` imports, and so runs, that module."""
     if method in BUILT_IN:
         module, name = BUILT_IN[method].split(":")
@@ -48,16 +50,32 @@ def detector_class(method: str) -> type[Detector]:
         found = resolve_name(method) if ":" in method else installed[method].load()
     except Exception as error:  # the user's module can raise anything
         raise MethodError(f"cannot load the method {method}: {error}") from error
-    if not (isinstance(found, type) and issubclass(found, Detector)):
-        raise MethodError(f"{method} is not a subclass of anchorwatch.detection.Detector")
+    if not (isinstance(found, type) and issubclass(found, Detector | Protocol)):
+        raise MethodError(
+            f"{method} is not a subclass of anchorwatch.detection.Detector or Protocol"
+        )
     return found
+
+
+def detector_class(method: str) -> type[Detector]:
+    """The same, where there is no network for a protocol to use."""
+    if issubclass(kind := method_class(method), Protocol):
+        raise MethodError(
+            f"{method} is a protocol, which needs a network; to try it on a data set, "
+            "run a scenario with that `recording`"
+        )
+    return kind
 
 
 def make_detector(method: str, setup: Setup, options: Mapping[str, Any] | None = None) -> Detector:
     """One agent's detector, with the method's own options checked."""
-    kind = detector_class(method)
+    return detector_class(method)(setup, checked_options(method, options))
+
+
+def checked_options(method: str, options: Mapping[str, Any] | None) -> Any:
+    kind = method_class(method)
     try:
-        checked = kind.Options.model_validate(options or {})
+        return kind.Options.model_validate(options or {})
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
@@ -65,4 +83,3 @@ def make_detector(method: str, setup: Setup, options: Mapping[str, Any] | None =
             valid = ", ".join(kind.Options.model_fields) or "none"
             raise MethodError(f"{method} has no option {key}; its options: {valid}") from None
         raise MethodError(f"option {key} of {method}: {problem['msg']}") from None
-    return kind(setup, checked)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from anchorwatch.agents.lies import Lie
-from anchorwatch.anchors.faults import BUILT_IN
+from anchorwatch.anchors.plugins import BUILT_IN
 from anchorwatch.anchors.signal import SignalModel
 from anchorwatch.protocol import links
 from anchorwatch.scenarios import schema

@@ -12,12 +12,12 @@ import structlog
 
 from ..broker.address import Address
 from ..broker.connection import Connection
-from ..broker.impairments import TRAFFIC, Inlet, Links
+from ..broker.impairments import TRAFFIC, Links
 from ..broker.remote import HEARTBEATS, RUN_SILENCE, Remote
 from ..protocol.commands import Order
-from ..protocol.errors import InputError, RunError
+from ..protocol.errors import InputError
 from ..protocol.messages import CLOCK_TOLERANCE, Orders, Presence, Run
-from ..protocol.node import Actions, SetTimer
+from ..protocol.node import Actions, SetTimer, failure
 from ..protocol.packets import BadPacketError, Outbox, Packet, Subscription
 from ..protocol.values import RECORDER
 from ..scenarios.cast import Recipe
@@ -38,7 +38,7 @@ class LiveNode:
         self._node = recipe.build()
         self._outbox = Outbox(recipe.name, time.time_ns() // 1_000_000)
         self._links = Links(recipe.link)
-        self._inlet = Inlet(recipe.name, self._links, recipe.seed)
+        self._inlet = recipe.inlet(self._links)
         self._orders: list[Order] = []  # by time
         self._orders_read = self._listening_for = 0
         self._heartbeat: Run | None = None
@@ -65,7 +65,8 @@ class LiveNode:
         )
 
     def _node_topics(self) -> list[str]:
-        return [subscription.topic(self._run) for subscription in self._node.subscriptions()]
+        subscriptions = self._inlet.subscriptions(self._node)
+        return [subscription.topic(self._run) for subscription in subscriptions]
 
     async def serve(self) -> bool:
         """Take part until the run ends (True) or a new recorder replaces it (False)."""
@@ -107,7 +108,7 @@ class LiveNode:
             self._next_counts = time.monotonic() + self._counts_every
             dropped = self._connection.dropped.copy()
             dropped.update(self._node.dropped())
-            presence = self._inlet.presence(dropped, **state)
+            presence = self._inlet.presence(dropped, ages=self._node.ages(), **state)
         else:
             presence = Presence(**state)
         self._connection.publish(self._run, self._outbox.wrap(self._now(), presence))
@@ -158,6 +159,7 @@ class LiveNode:
             except InputError:
                 raise BadPacketError("malformed") from None
             self._orders, self._orders_read = orders, batch.end
+            self._inlet.follow(orders)
             actions = self._node.follow(max(self._now(), 0.0), orders)
             if self._playing:
                 self._do(actions)
@@ -202,15 +204,15 @@ class LiveNode:
                 due, rank, ticket, item = heappop(self._queue)
                 now = self._now()
                 if isinstance(item, Packet):
-                    self._inlet.released(item, due, now)
-                    self._do(self._node.receive(now, item))
+                    if self._inlet.released(item, due, now):
+                        self._do(self._node.receive(now, item))
                 elif rank < 0:
                     self._do(self._node.follow(now, self._orders) + self._node.start(now))
                 elif self._timers[item] == ticket:
                     self._do(self._node.wake(now, item))
         except Exception as error:  # a user's detector or fault can raise anything
             log.debug("failed", exc_info=True)
-            self._failure = RunError(f"{self._recipe.name} failed at {entered:.3f} s: {error!r}")
+            self._failure = failure(self._node, entered, error)
             self._playing = False
             self._stirred.set()
         if self._playing:
@@ -222,7 +224,9 @@ class LiveNode:
                 self._timers[action.name] = ticket = next(self._tickets)
                 heappush(self._queue, (action.at, 1, ticket, action.name))
             else:
-                self._connection.publish(self._run, self._outbox.wrap(self._now(), *action))
+                packet = self._outbox.wrap(self._now(), *action)
+                self._inlet.sent(packet)
+                self._connection.publish(self._run, packet)
 
 
 async def find_run(address: Address, name: str, fingerprint: str, only: str | None) -> str:

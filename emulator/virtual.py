@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from ..broker.impairments import TRAFFIC, Inlet
 from ..protocol.commands import Inject
-from ..protocol.errors import InputError, RunError
+from ..protocol.errors import InputError
 from ..protocol.messages import Estimate, Presence
-from ..protocol.node import Actions, Node, SetTimer
+from ..protocol.node import Actions, Node, SetTimer, failure
 from ..protocol.packets import Body, Outbox, Packet
 from ..protocol.values import EVERYONE
 from ..records.events import EndReason
@@ -44,9 +44,10 @@ class VirtualNetwork:
         self._seats: dict[str, _Seat] = {}
         self._listeners: dict[tuple[str, str, str], list[_Seat]] = defaultdict(list)
         for name in cast.names():
-            inlet = Inlet(name, recorder.links, self._plan.scenario.seed)
-            self._seats[name] = seat = _Seat(cast.recipe(name).build(), Outbox(name), inlet, {})
-            for subscription in seat.node.subscriptions():
+            recipe = cast.recipe(name)
+            node, inlet = recipe.build(), recipe.inlet(recorder.links)
+            self._seats[name] = seat = _Seat(node, Outbox(name), inlet, {})
+            for subscription in inlet.subscriptions(node):
                 self._listeners[subscription].append(seat)
         self._audiences = self._llr_audiences(cast)
 
@@ -56,7 +57,9 @@ class VirtualNetwork:
         Under `async`, LLRs about anchors that an agent never hears change nothing in it, so
         leaving them out gives the same results at a cost that does not grow with the network.
         """
-        if self._plan.scenario.detector.schedule != "async":
+        radio = self._plan.scenario.radio
+        shared = radio.reach or radio.hops > 1 or radio.bitrate  # then any frame may matter
+        if shared or self._plan.scenario.detector.schedule != "async":
             return {}
         listening = {seat.node.id for seat in self._listeners["llr", "+", EVERYONE]}
         near: dict[str, set[str]] = {name: set() for name in listening}
@@ -80,10 +83,15 @@ class VirtualNetwork:
             for seat in self._seats.values():
                 self._send(seat, Presence(), EVERYONE)
             for seat in self._seats.values():
-                self._do(seat, seat.node.follow(0.0, recorder.orders) + seat.node.start(0.0))
+                try:
+                    actions = seat.node.follow(0.0, recorder.orders) + seat.node.start(0.0)
+                except Exception as error:
+                    raise failure(seat.node, 0.0, error) from error
+                self._do(seat, actions)
             reason = self._play(interrupted)
             for seat in self._seats.values():
-                self._send(seat, seat.inlet.presence(seat.node.dropped(), lateness={}), EVERYONE)
+                last = seat.inlet.presence(seat.node.dropped(), lateness={}, ages=seat.node.ages())
+                self._send(seat, last, EVERYONE)
             self._record()
             return recorder.finish(self.now, reason)
         finally:
@@ -110,12 +118,12 @@ class VirtualNetwork:
             _, _, ticket, seat, item = heappop(queue)
             try:
                 if isinstance(item, Packet):
-                    seat.inlet.released(item, due, due)
-                    actions = seat.node.receive(due, item)
+                    whole = seat.inlet.released(item, due, due)
+                    actions = seat.node.receive(due, item) if whole else []
                 else:
                     actions = seat.node.wake(due, item) if seat.timers[item] == ticket else []
             except Exception as error:  # a user's detector or fault can raise anything
-                raise RunError(f"{seat.node.id} failed at {due:g} s: {error!r}") from error
+                raise failure(seat.node, due, error) from error
             if actions:
                 self._do(seat, actions)
 
@@ -139,11 +147,11 @@ class VirtualNetwork:
         self._news |= self._plan.snapshot and isinstance(body, Estimate)
         if kind not in TRAFFIC:
             return
-        receivers = self._audiences.get(sender) if kind == "llr" else None
-        if receivers is None:
-            listeners = self._listeners
-            receivers = listeners.get((kind, "+", to)) or listeners.get((kind, sender, to), ())
-        for receiver in receivers:
+        seat.inlet.sent(packet)
+        anyones = self._audiences.get(sender) if kind == "llr" else None
+        if anyones is None:
+            anyones = self._listeners.get((kind, "+", to), ())
+        for receiver in (*anyones, *self._listeners.get((kind, sender, to), ())):
             if receiver is not seat:
                 for due in receiver.inlet.due_times(packet):
                     entry = (max(due, self.now), 0, next(self._tickets), receiver, packet)

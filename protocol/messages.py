@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, JsonValue, model_validator
 
 from .commands import Command, Order, Wire
-from .values import MAX_NODES, Id, Length, Metres, Position, Probability
+from .values import MAX_HOPS, MAX_NODES, Id, Length, Metres, Position, Probability
 
 # A message that seems to arrive this long before it was sent proves that two clocks disagree.
 CLOCK_TOLERANCE = 0.005
@@ -15,6 +15,11 @@ Stamp = Annotated[int, Field(gt=-(2**63), lt=2**63)]
 Time = Annotated[float, Field(ge=-1e10, le=1e10)]
 Text = Annotated[str, Field(max_length=2000)]
 Llrs = Annotated[dict[Id, Annotated[float, Field(ge=-1e12, le=1e12)]], Field(max_length=MAX_NODES)]
+
+
+def _unset(value: object) -> bool:
+    """Fields that few scenarios use are left out of the JSON, and so cost the others nothing."""
+    return value is None
 
 
 class Announce(Wire):
@@ -88,6 +93,44 @@ class Llr(Wire):
     """The round (`rounds`) or the number of the turn (`sequential`)."""
     next: Id | None = None
     """Whose turn comes next (`sequential`)."""
+    queued: Time | None = Field(default=None, exclude_if=_unset)
+    """When it began to wait for the shared channel, if it had to."""
+
+
+class Relayed(Wire):
+    """One agent's `llr` message, as another passes it on. It counts as signed by its origin."""
+
+    origin: Id
+    incarnation: Count
+    seq: Count
+    """With `incarnation`, that of the origin's packet: the highest pair is the newest."""
+    made: Time
+    """When the origin sent or queued it."""
+    hops: int = Field(ge=1, le=MAX_HOPS)
+    """How often it has been sent, this time included."""
+    message: Llr
+
+
+class Relay(Wire):
+    """Other agents' LLRs, passed on unchanged and never summed."""
+
+    kind: Literal["relay"] = "relay"
+    entries: list[Relayed] = Field(max_length=MAX_NODES)
+
+
+class Custom(Wire):
+    """A message of a user's own protocol. Like any radio frame it is sent to all."""
+
+    kind: Literal["custom"] = "custom"
+    type: Text
+    """The name of its class."""
+    data: JsonValue
+    bits: int = Field(ge=0, le=2**24)
+    """The size of `data` on the air."""
+    peer: Id | None = None
+    """The one agent that it is meant for; null for all."""
+    queued: Time | None = Field(default=None, exclude_if=_unset)
+    """When it began to wait for the shared channel, if it had to."""
 
 
 class Estimate(Wire):
@@ -129,6 +172,14 @@ class Delivery(Wire):
     actual: Time | None
 
 
+class Ages(Wire):
+    """How old the peers' messages were, from their making, each time an agent used one."""
+
+    count: Count
+    total: float
+    oldest: float
+
+
 class Presence(Wire):
     """A node's heartbeat and, with `online` false, its farewell or its last will."""
 
@@ -146,6 +197,9 @@ class Presence(Wire):
     """Its first LLR deliveries, and a sample of later messages, each reported once."""
     clock_behind: Time | None = None
     """How long before it was sent, by their two clocks, a heartbeat of the recorder arrived."""
+    ages: Ages | None = Field(default=None, exclude_if=_unset)
+    frames: Count | None = Field(default=None, exclude_if=_unset)
+    """How many it has received whole over a shared channel."""
 
 
 class Run(Wire):

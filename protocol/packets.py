@@ -16,6 +16,7 @@ from .messages import (
     Announce,
     Control,
     Count,
+    Custom,
     Estimate,
     Llr,
     Orders,
@@ -23,6 +24,8 @@ from .messages import (
     Presence,
     Query,
     Readings,
+    Relay,
+    Relayed,
     Reply,
     Run,
     Signal,
@@ -39,7 +42,7 @@ _RELIABLE = frozenset({"orders", "control", "ack"})
 _NOT_FINITE = re.compile(rb"[:,\[]\s*(NaN|-?Infinity)\s*[,\]}]")
 
 Body = (
-    Announce | Poll | Reply | Signal | Readings | Llr | Estimate
+    Announce | Poll | Reply | Signal | Readings | Llr | Relay | Custom | Estimate
     | Presence | Run | Orders | Control | Ack | Query | Status
 )  # fmt: skip
 
@@ -63,6 +66,17 @@ class Packet:
 
     def topic(self, run: str) -> str:
         return f"{ROOT}/{run}/{self.body.kind}/{self.sender}/{self.to}"
+
+    def as_relayed(self, message: Llr) -> Relayed:
+        """Its body, an `llr` message, as an entry that has come one hop."""
+        return Relayed(
+            origin=self.sender,
+            incarnation=self.incarnation,
+            seq=self.seq,
+            made=self.time if message.queued is None else message.queued,
+            hops=1,
+            message=message,
+        )
 
     def encode(self) -> bytes:
         """Ids and numbers need no escaping, and this is twice as fast as the general way."""

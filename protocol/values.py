@@ -21,6 +21,7 @@ EVERYONE = "all"
 RECORDER = "recorder"
 DASHBOARD = "dashboard"
 MAX_NODES = 2000
+MAX_HOPS = 64
 
 # Safe as a topic level, a CSV cell, a file name and a compose service.
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"

@@ -7,19 +7,26 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..agents.agent import Agent
+from ..agents.host import ProtocolHost
+from ..agents.transmitter import Transmitter
 from ..anchors.anchor import Anchor
 from ..anchors.channels import Channel, GaussianRanges, Recording, SignalStrengths
 from ..anchors.routes import Route
 from ..anchors.signal import SignalField
-from ..anchors.world import World
-from ..detection import Setup, Survey, make_detector
-from ..detection.registry import detector_class
+from ..anchors.site import Reach, Site
+from ..anchors.walls import Walls
+from ..anchors.world import AnchorReach, World
+from ..broker.air import Air
+from ..broker.impairments import Inlet, Links
+from ..detection import Detector, MethodError, Protocol, Setup, Survey
+from ..detection.registry import checked_options, method_class
 from ..protocol.errors import InputError
 from ..protocol.links import Link
 from ..protocol.node import Node
 from ..protocol.values import in_space
 from ..records.dataset import SurveySamples
 from .commands import Rules
+from .network import Network
 from .plan import Plan
 from .schema import AgentSpec, AnchorSpec, DetectorSpec
 from .timeouts import Timeouts
@@ -34,10 +41,31 @@ class Recipe:
     seed: int
     link: Link
     rules: Rules
+    air: Callable[[], Air] | None  # its emulated radio, which the node itself cannot look into
+
+    def inlet(self, links: Links) -> Inlet:
+        return Inlet(self.name, links, self.seed, self.air and self.air())
 
 
-def _agent(name: str, method: str, setup: Setup, options: Any, **settings: Any) -> Agent:
-    return Agent(name, detector=make_detector(method, setup, options), **settings)
+def _method(name: str, method: str, setup: Setup, options: Any) -> Detector | Protocol:
+    kind, checked = method_class(method), checked_options(method, options)
+    try:
+        return kind(name, setup, checked) if issubclass(kind, Protocol) else kind(setup, checked)
+    except MethodError:
+        raise
+    except Exception as error:  # a user's class can raise anything
+        raise MethodError(f"cannot set up the method {method}: {error!r}") from error
+
+
+def _agent(name: str, method: str, setup: Setup, options: Any, **settings: Any) -> Node:
+    made = _method(name, method, setup, options)
+    if isinstance(made, Protocol):
+        return ProtocolHost(name, method=method, protocol=made, **settings)
+    return Agent(name, method=method, detector=made, **settings)
+
+
+def _wrapped(build: Callable[[], Node], wrapper: Callable[..., Node], *arguments: Any) -> Node:
+    return wrapper(build(), *arguments)
 
 
 class Cast:
@@ -48,14 +76,20 @@ class Cast:
         self._agents = {agent.id: (index, agent) for index, agent in enumerate(plan.agents)}
         self._recorded_setups: dict[object, Setup] = {}
         replay = plan.replay
+        routes = {a.id: replay.routes.get(a.id) if replay else _route(a) for a in plan.agents}
         self.world = World(
             {
                 a.id: replay.anchors[a.id] if replay else in_space(a.position or ())
                 for a in plan.anchors
             },
-            {a.id: replay.routes.get(a.id) if replay else _route(a) for a in plan.agents},
+            Site(routes, Walls(plan.scenario.walls)),
             math.inf if replay else plan.max_range,
         )
+        self.warnings: list[str] = []  # what `check_detectors` finds doubtful
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.plan, self.world)
 
     def names(self) -> list[str]:
         return [*self._anchors, *self._agents]
@@ -65,7 +99,20 @@ class Cast:
             build = self._anchor_builder(self._anchors[name])
         else:
             build = self._agent_builder(*self._agents[name])
-        return Recipe(name, build, self._scenario.seed, self._scenario.link, self.plan.rules)
+        scenario = self._scenario
+        return Recipe(name, build, scenario.seed, scenario.link, self.plan.rules, self._air(name))
+
+    def _air(self, name: str) -> Callable[[], Air] | None:
+        radio = self._scenario.radio
+        if name in self._anchors:  # for a fault that listens
+            return partial(
+                Air, name, radio, AnchorReach(self.world, radio.reach or self.world.reach)
+            )
+        if radio.reach is None and radio.bitrate is None:
+            return None
+        return partial(
+            Air, name, radio, Reach(self.world.site, radio.reach) if radio.reach else None
+        )
 
     def check_detectors(self, only: Sequence[AgentSpec] | None = None) -> None:
         """Build each different detector once, so that a wrong one is refused with its line."""
@@ -76,7 +123,7 @@ class Cast:
             spec = plan.detector(agent)
             place = ("agents", index, "detector") if agent.detector else ("detector",)
             with plan.blame(*place, "method"):
-                if (measures := detector_class(spec.method).measures) != plan.measures:
+                if (measures := method_class(spec.method).measures) != plan.measures:
                     raise InputError(
                         f"{spec.method} works on {measures} measurements, "
                         f"and this scenario has {plan.measures}"
@@ -85,7 +132,9 @@ class Cast:
             if spec not in checked:
                 checked.append(spec)
                 with plan.blame(*place, "options"):
-                    make_detector(spec.method, setup, spec.options)
+                    _method(agent.id, spec.method, setup, spec.options)
+        if only is None:
+            self.warnings = self.network.check()
 
     @cached_property
     def _channel(self) -> Channel:
@@ -93,9 +142,14 @@ class Cast:
         if plan.replay:
             return Recording(self.world, plan.replay.times, plan.replay.values)
         if self._scenario.rss:
-            return SignalStrengths(self.world, SignalField(self._scenario.rss, seed))
+            return SignalStrengths(self.world, self._field)
         sigmas = {anchor.id: anchor.sigma or plan.sigma or 0.0 for anchor in plan.anchors}
         return GaussianRanges(self.world, seed, sigmas)
+
+    @cached_property
+    def _field(self) -> SignalField:
+        assert self._scenario.rss
+        return SignalField(self._scenario.rss, self._scenario.seed, self.world.site.walls)
 
     def _anchor_builder(self, anchor: AnchorSpec) -> Callable[[], Node]:
         return partial(
@@ -115,10 +169,9 @@ class Cast:
         plan = self.plan
         if plan.replay or self._scenario.rss is None:
             return plan.replay.samples if plan.replay else None
-        field = SignalField(self._scenario.rss, self._scenario.seed)
         height = in_space(plan.agents[0].position or ())[2]
         with plan.blame("rss"):
-            return SurveySamples(*field.survey(self.world.anchors, plan.area, height))
+            return SurveySamples(*self._field.survey(self.world.anchors, plan.area, height))
 
     @cached_property
     def _survey(self) -> Survey | None:
@@ -166,7 +219,7 @@ class Cast:
 
         assert self.plan.replay
         observations = self.plan.replay.observations
-        learns = detector_class(spec.method).learns_sigma
+        learns = method_class(spec.method).learns_sigma
         if (setup, learns) not in self._recorded_setups:
             known = {k: getattr(setup, k) for k in Setup.__dataclass_fields__}
             guessed = guess_setup(observations, **known)
@@ -179,20 +232,23 @@ class Cast:
 
     @cached_property
     def _timeouts(self) -> Timeouts:
-        return Timeouts(self.plan)
+        return Timeouts(self.plan, self.network)
 
     def _agent_builder(self, index: int, agent: AgentSpec) -> Callable[[], Node]:
         spec = self.plan.detector(agent)
-        return partial(
+        build = partial(
             _agent,
             agent.id,
             spec.method,
             self.setup(agent),
             spec.options,
             ranging=self._timeouts.ranging(index, agent.id),
-            cooperation=self._timeouts.cooperation() if self.plan.cooperates(agent) else None,
+            cooperation=self._timeouts.cooperation(agent) if self.plan.cooperates(agent) else None,
             seed=self._scenario.seed,
         )
+        if access := self.network.access(agent.id):
+            build = partial(_wrapped, build, Transmitter, self._scenario.radio, access)
+        return build
 
 
 def _route(agent: AgentSpec) -> Route:

@@ -6,12 +6,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ..agents.conduct import agent_fault_class
+from ..agents.faults import AgentFault
 from ..agents.lies import Lie
-from ..anchors.faults import BUILT_IN, Collude, Moved, Nlos, Swap
-from ..anchors.plugins import fault_class, fault_kinds
+from ..anchors.faults import Collude, Fault, Moved, Nlos, Swap
+from ..anchors.plugins import BUILT_IN, fault_class
 from ..protocol.commands import ChangeLink, Command, Heal, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.links import Link
+from ..protocol.plugins import installed_faults, load_fault
 from ..protocol.values import Place, Settings, explain, with_unit
 from .schema import EventSpec
 
@@ -86,7 +89,7 @@ class Rules:
         if isinstance(command, Move):
             self._check_move(command)
         elif isinstance(command, Inject):
-            (self._check_lie if lying else self._check_fault)(command)
+            self._check_injection(command)
         if self.snapshot and order.at > 0 and not lying:
             raise InputError(
                 "a snapshot is measured once, at the start, so only lies and links can change later"
@@ -119,30 +122,35 @@ class Rules:
             raise InputError("an agent of a recording cannot be moved")
         self.check_place(command.node, command.position)
 
-    def _check_lie(self, command: Inject) -> None:
-        if command.kind != "lie":
-            raise InputError(f"{command.node} is an agent, whose only kind of fault is lie")
-        lie = _validated(Lie, command.parameters, "lie")
-        self._require(lie.anchors or (), self.anchors, "an anchor")
+    def _check_agent_fault(self, command: Inject) -> None:
+        if command.kind in BUILT_IN:
+            raise InputError(
+                f"{command.node} is an agent, whose faults are lie and your own AgentFault"
+            )
+        fault = _validated(agent_fault_class(command.kind), command.parameters, command.kind)
+        if isinstance(fault, Lie):
+            self._require(fault.anchors or (), self.anchors, "an anchor")
+
+    def _check_injection(self, command: Inject) -> None:
+        kind = command.kind
+        if ":" in kind and kind not in self.plugins:  # a message must never make us import code
+            raise InputError(
+                f"{kind} is not named in the scenario file, and a command cannot load new code"
+            )
+        if taken := sorted(EventSpec.model_fields.keys() & command.parameters):
+            raise InputError(f"{taken[0]} cannot be a parameter of a fault")
+        (self._check_agent_fault if command.node in self.agents else self._check_fault)(command)
 
     def _check_fault(self, command: Inject) -> None:
         kind = command.kind
         if kind == "lie":
             raise InputError(f"{command.node} is an anchor, and only agents lie; try collude")
-        if ":" in kind and kind not in self.plugins:  # a message must never make us import code
-            raise InputError(
-                f"{kind} is not named in the scenario file, and a command cannot load new code"
-            )
         behaviour = fault_class(kind)
         if self.measures not in behaviour.measures:
             fitting = [name for name, k in BUILT_IN.items() if self.measures in k.measures]
             raise InputError(
                 f"{kind} does not apply to {self.measures} measurements; {suggest('', fitting)}"
             )
-        if taken := {"at", "inject", "kind", "heal", "link", "between", "move"} & {
-            *command.parameters
-        }:
-            raise InputError(f"{taken.pop()} cannot be a parameter of a fault")
         fault = _validated(behaviour, command.parameters, kind)
         if isinstance(fault, Swap):
             self._require(
@@ -155,9 +163,19 @@ class Rules:
 
     def fault_schemas(self) -> dict[str, dict[str, Any]]:
         """The JSON Schema of each kind of fault that can be injected here."""
-        kinds = {kind: fault_class(kind) for kind in (*fault_kinds(), *self.plugins)}
-        fitting = {name: kind for name, kind in kinds.items() if self.measures in kind.measures}
-        return {name: kind.model_json_schema() for name, kind in {**fitting, "lie": Lie}.items()}
+        kinds: dict[str, Any] = {**BUILT_IN, "lie": Lie}
+        kinds |= {k: load_fault(k) for k in (*installed_faults(), *self.plugins) if k not in kinds}
+        return {
+            name: kind.model_json_schema() | {"for": self._bearers(kind)}
+            for name, kind in kinds.items()
+            if self._bearers(kind)
+        }
+
+    def _bearers(self, kind: Any) -> list[str]:
+        """Which nodes can have a fault of this class here."""
+        if issubclass(kind, Fault):
+            return ["anchor"] if self.measures in kind.measures else []
+        return ["agent"] if issubclass(kind, Lie | AgentFault) else []
 
 
 def _validated(model: Any, data: Mapping[str, Any], name: str) -> Any:

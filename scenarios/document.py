@@ -162,7 +162,7 @@ def to_yaml(data: Mapping[str, Any]) -> str:
             value.fa.set_flow_style()
         return value
 
-    listed = ("anchors", "agents", "events")
+    listed = ("walls", "anchors", "agents", "events")
     text = io.StringIO()
     yaml.dump(
         {

@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from ..detection import MethodError
+from ..detection import Detector, MethodError, Protocol
+from ..detection.registry import method_class
 from ..protocol.commands import ChangeLink, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import DASHBOARD, EVERYONE, RECORDER, dotted, explain
@@ -47,6 +48,7 @@ class Plan:
         self.anchors = self._anchors()
         self.agents = self._agents()
         self._check_nodes()
+        self._agents_by_id = {agent.id: agent for agent in self.agents}
         length = scenario.duration or (replay.length if replay else 30.0)
         self.duration = math.inf if length == "forever" else length
         self.rules = self._rules()
@@ -79,6 +81,8 @@ class Plan:
             for key in ("area", "anchors", "agents"):
                 if getattr(scenario, key) is None:
                     raise self._refuse((key,), "is missing")
+        elif scenario.walls:
+            raise self._refuse(("walls",), "cannot be added: a recording has had its own")
         elif self.snapshot or scenario.rss or scenario.ranging.stagger:
             path = (
                 ("mode",) if self.snapshot else ("rss",) if scenario.rss else ("ranging", "stagger")
@@ -180,6 +184,10 @@ class Plan:
         )
 
     def _check_places(self) -> None:
+        unplaced = self.replay and [a.id for a in self.agents if a.id not in self.replay.routes]
+        if unplaced and self.scenario.radio.reach:
+            cause = f"needs to know where the agents are, and {unplaced[0]} has no truth"
+            raise self._refuse(("radio", "reach"), cause)
         with self.blame("link"):
             self.rules.check_link(self.scenario.link)
         for path, agent in self._nodes():
@@ -207,30 +215,49 @@ class Plan:
         link = self.scenario.link
         for path, order in orders:
             with self.blame(*path):
-                self.rules.check(order)
+                self.check_order(order)
                 if isinstance(command := order.command, ChangeLink):
                     link = link.changed(command.settings, command.between)
-                elif isinstance(command, Inject) and command.kind == "lie":
-                    self.check_can_lie(command.node)
         return [order for _, order in orders]
 
     def may_know(self, name: str, order: Order) -> bool:
-        """An agent learns of links and of its own lies: never of anchors' faults, or its place."""
+        """An agent's process learns of links and of its own faults, never of anchors' faults.
+
+        Moves go only to an emulated radio that needs them, and so never to an outside agent.
+        """
         command = order.command
         if name in self.rules.anchors or isinstance(command, ChangeLink):
             return True
-        return command.node == name and not isinstance(command, Move)
+        if isinstance(command, Move):
+            return self.scenario.radio.reach is not None and not self._agents_by_id[name].external
+        return command.node == name
+
+    def check_order(self, order: Order) -> None:
+        """Raises InputError if the order cannot be carried out."""
+        self.rules.check(order)
+        command = order.command
+        if isinstance(command, Inject) and (agent := self._agents_by_id.get(command.node)):
+            self.check_can_lie(agent.id)
+            if command.kind == "lie" and self.has_protocol(agent):
+                raise InputError(
+                    f"lie changes LLRs, and {agent.id} runs a protocol of its own; "
+                    "give it an AgentFault that overrides alter"
+                )
 
     def check_can_lie(self, name: str) -> None:
-        agent = next(agent for agent in self.agents if agent.id == name)
-        if not self.cooperates(agent):
+        if not self.cooperates(self._agents_by_id[name]):
             raise InputError(f"{name} sends no LLRs, so it cannot lie")
 
-    def cooperates(self, agent: AgentSpec) -> bool:
-        from ..detection.registry import detector_class
+    def has_protocol(self, agent: AgentSpec) -> bool:
+        """Whether its method is a user's own protocol, rather than a detector."""
+        return issubclass(self._method_class(agent), Protocol)
 
-        spec = self.detector(agent)
-        return spec.cooperate and detector_class(spec.method).cooperative
+    def cooperates(self, agent: AgentSpec) -> bool:
+        kind = self._method_class(agent)
+        return self.detector(agent).cooperate and (issubclass(kind, Protocol) or kind.cooperative)
+
+    def _method_class(self, agent: AgentSpec) -> type[Detector] | type[Protocol]:
+        return method_class(self.detector(agent).method)
 
     def detector(self, agent: AgentSpec) -> DetectorSpec:
         """The shared settings under the agent's own. Options are not shared across methods."""

@@ -15,7 +15,9 @@ from pydantic import (
 
 from ..agents.settings import ScheduleName
 from ..anchors.signal import SignalModel
+from ..anchors.walls import MAX_WALLS, Wall
 from ..protocol.links import Link
+from ..protocol.radio import Radio
 from ..protocol.values import (
     MAX_NODES,
     Duration,
@@ -72,8 +74,8 @@ class Ranging(Settings):
     """The standard deviation of a good range: 1 m if unset. With a recording, only what the
     detectors are told; if unset, it is estimated from the data."""
     max_range: Length | None = None
-    """The radio's reach, and the largest range that a faulty anchor reports: 200 m if unset, or
-    estimated from a recording."""
+    """The reach of ranging in the clear, and the largest range that a faulty anchor reports: 200 m
+    if unset, or estimated from a recording. Messages have their own, `radio.reach`."""
     window: Interval | None = None
     """How long an agent waits for more replies after the first. If unset: 50 ms plus 8 times the
     jitter, and longer once replies come late."""
@@ -87,7 +89,8 @@ class Ranging(Settings):
 
 class DetectorSpec(Settings):
     method: str = "robust"
-    """A built-in method, an installed one, or `module:Class`. With `rss`, `fingerprint`."""
+    """A built-in method, an installed one, or `module:Class`: a detector or a protocol. With
+    `rss`, `fingerprint`."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """The method's own options."""
     fault_prior: Annotated[
@@ -103,6 +106,9 @@ class DetectorSpec(Settings):
     """Estimate the height too, between these two."""
     cooperate: bool = True
     """Whether the agent trades LLRs, if its method can."""
+    roster: bool = False
+    """Whether it ignores any id that is not one of the scenario's agents: the defence against
+    `lie mode=sybil`."""
 
 
 class SharedDetectorSpec(DetectorSpec):
@@ -157,9 +163,9 @@ class AgentSpec(Settings):
     loop: bool = True
     """Whether it returns to its start and walks again, or stays at the last waypoint."""
     detector: DetectorSpec | None = None
-    """Its own values for any of the `detector` keys from `method` to `cooperate`."""
+    """Its own values for any of the `detector` keys from `method` to `roster`."""
     fault: FaultKey | None = None
-    """A lie from the start: `{kind: lie, mode: invert}`."""
+    """A fault from the start: `{kind: lie, mode: invert}`."""
     external: bool = False
     """Someone else starts it, and a live run does not wait for it."""
 
@@ -227,6 +233,10 @@ class Scenario(Settings):
     """Replay a data set's measurements: its path, or the keys below."""
     detector: SharedDetectorSpec = SharedDetectorSpec()
     link: Link = Link()
+    radio: Radio = Radio()
+    """The reach, relaying and shared channel of messages between agents."""
+    walls: list[Wall] = Field(default_factory=list, max_length=MAX_WALLS)
+    """Walls, which lengthen ranges and shorten every reach."""
     anchors: (
         Annotated[
             Annotated[list[AnchorSpec], Field(max_length=MAX_NODES), Tag("<list>")]

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 from ..agents.settings import CooperationSettings, RangingSettings
 from ..protocol.links import Link, Traffic
+from ..protocol.radio import ON_AIR
 from ..protocol.randomness import draws
+from .network import Network
 from .plan import Plan
+from .schema import AgentSpec
 
 _JITTERS = 8  # a wait allows for this many times the jitter
 _LEAST_WINDOW = 0.05  # seconds, for the replies to one poll
@@ -24,6 +27,7 @@ _EXPIRY_PERIODS = {"continuous": 10, "snapshot": 50}
 _MAX_ITERATIONS = {"continuous": 3, "snapshot": 100}
 _REPEAT_PERIODS = 1.25  # over 1, so that an agent which measures each period never repeats
 _REPEATS_PER_EXPIRY = 3  # at least
+_ALOHA_PATIENCE = 4
 
 
 class _Worst(NamedTuple):
@@ -41,12 +45,13 @@ def _worst(link: Link, pairs: Iterable[tuple[str, str]], traffic: Traffic) -> _W
 
 
 class Timeouts:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._scenario = plan, plan.scenario
+    def __init__(self, plan: Plan, network: Network) -> None:
+        self._plan, self._scenario, self._network = plan, plan.scenario, network
         self._anchors = frozenset(anchor.id for anchor in plan.anchors)
-        self._cooperating = tuple(agent.id for agent in plan.agents if plan.cooperates(agent))
+        self._roster = frozenset(agent.id for agent in plan.agents)
+        self._kinds = ON_AIR if any(map(plan.has_protocol, plan.agents)) else ("llr", "relay")
         self._pairs = [pair.between for pair in plan.scenario.link.pairs]
-        peers = set(self._cooperating)
+        peers = set(network.members)
         self._llr_link = _worst(plan.scenario.link, filter(peers.issuperset, self._pairs), "llr")
 
     def ranging(self, index: int, agent: str) -> RangingSettings:
@@ -76,15 +81,24 @@ class Timeouts:
             phase += ranging.period * draws(self._scenario.seed, "phase").uniform()
         return round(phase % ranging.period, 6)
 
-    def cooperation(self) -> CooperationSettings:
-        scenario, link = self._scenario, self._llr_link
-        spec, period, spread = scenario.detector, scenario.ranging.period, _JITTERS * link.jitter
-        expiry = spec.expiry or _EXPIRY_PERIODS[scenario.mode] * period + spread
+    def cooperation(self, agent: AgentSpec) -> CooperationSettings:
+        scenario, link, network = self._scenario, self._llr_link, self._network
+        spec, period, drain = scenario.detector, scenario.ranging.period, network.drain_time
+        spread = network.hops * _JITTERS * link.jitter
+        one_way = network.hops * (link.latency + drain)
+        queueing = _REPEATS_PER_EXPIRY * network.hops * drain
+        if scenario.radio.access == "aloha":  # several messages in a row often collide
+            queueing *= _ALOHA_PATIENCE
+        expiry = spec.expiry or _EXPIRY_PERIODS[scenario.mode] * period + spread + queueing
         return CooperationSettings(
             schedule=spec.schedule,
-            peers=self._cooperating,
-            timeout=spec.timeout or _LEAST_TIMEOUT + 2 * link.latency + spread,
-            repeat=min(_REPEAT_PERIODS * period, expiry / _REPEATS_PER_EXPIRY),
+            peers=network.connected(agent.id),
+            radio=scenario.radio,
+            kinds=self._kinds,
+            roster=self._roster if self._plan.detector(agent).roster else None,
+            timeout=spec.timeout or _LEAST_TIMEOUT + 2 * one_way + spread,
+            # No faster than the channel drains, or repeats would hold up the news.
+            repeat=min(max(_REPEAT_PERIODS * period, drain), expiry / _REPEATS_PER_EXPIRY),
             expiry=expiry,
             tolerance=spec.tolerance,
             max_iterations=spec.max_iterations or _MAX_ITERATIONS[scenario.mode],

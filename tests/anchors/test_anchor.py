@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from anchorwatch.anchors import plugins
+from anchorwatch.protocol import plugins
 from anchorwatch.protocol.messages import Poll
 from anchorwatch.protocol.packets import Outbox
 from anchorwatch.protocol.ranging import METRES_PER_PICOSECOND, range_of

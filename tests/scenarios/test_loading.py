@@ -60,7 +60,7 @@ def written(tmp_path, monkeypatch):
         ("inject: A1", "inject: A7", "12: A7 is not a node of this scenario"),
         ("kind: bias", "kind: bais", "12: bais is not a kind of anchor fault; did you mean bias?"),
         ("offset", "ofset", "12: bias: ofset is not a parameter; did you mean offset?"),
-        ("inject: A1", "inject: T1", "12: T1 is an agent, whose only kind of fault is lie"),
+        ("inject: A1", "inject: T1", "12: T1 is an agent, whose faults are lie"),
         ("bias, offset: 8", "swap, with: A1", "12: A1 is not another anchor"),
         ("bias, offset: 8", "weak-battery", "12: weak-battery does not apply to range"),
         ("kind: bias", "kind: no.such:Thing", "12: cannot load the fault no.such:Thing"),

@@ -5,23 +5,29 @@ import statistics
 import pytest
 
 from anchorwatch.emulator import run
+from anchorwatch.scenarios.cast import Cast
+from anchorwatch.scenarios.document import bundled
 from anchorwatch.scenarios.plan import load
+from anchorwatch.scenarios.schema import AgentSpec
 from anchorwatch.scenarios.timeouts import Timeouts
+
+T1 = AgentSpec(id="T1")
 
 
 def timeouts(*pairs):
-    return Timeouts(load("sparse", {"link.pairs": list(pairs)}))
+    cast = Cast(load("sparse", {"link.pairs": list(pairs)}))
+    return Timeouts(cast.plan, cast.network)
 
 
 def test_jitter_between_two_agents_widens_no_ranging_window():
     jittery = timeouts({"between": ["T1", "T2"], "jitter": "200ms"})
     assert [jittery.ranging(n, f"T{n + 1}").window for n in range(4)] == [0.05] * 4
-    assert jittery.cooperation().timeout == pytest.approx(0.1 + 2 * 0.02 + 8 * 0.2)
+    assert jittery.cooperation(T1).timeout == pytest.approx(0.1 + 2 * 0.02 + 8 * 0.2)
 
 
 def test_a_slow_link_to_an_anchor_concerns_that_agents_ranging_alone():
     slow = timeouts({"between": ["A1", "T1"], "latency": "1s", "jitter": "100ms"})
-    assert slow.cooperation() == timeouts().cooperation()
+    assert slow.cooperation(T1) == timeouts().cooperation(T1)
     assert slow.ranging(0, "T1").window == pytest.approx(0.85)
     assert slow.ranging(1, "T2") == timeouts().ranging(1, "T2")
 
@@ -41,7 +47,5 @@ def test_onsets_fall_anywhere_between_two_polls():
 
 
 def test_every_bundled_continuous_scenario_has_a_random_phase():
-    from anchorwatch.scenarios.document import bundled
-
     plans = [load(name) for name in bundled()]
     assert {plan.scenario.ranging.phase for plan in plans if not plan.snapshot} == {"random"}

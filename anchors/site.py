@@ -1,0 +1,87 @@
+"""Where the agents truly are among the walls, and so who can hear whom.
+
+This is truth. In an agent's process only the emulated radio holds it, never the agent.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.commands import Move, Order
+from ..protocol.timeline import Timeline
+from ..protocol.values import in_space
+from .faults import Point
+from .routes import Route
+from .walls import Walls
+
+
+class Site:
+    def __init__(self, routes: Mapping[str, Route | None], walls: Walls) -> None:
+        """An agent's route is None where a recording has no truth for it."""
+        self.first_routes, self.walls = routes, walls
+        self._moves: list[tuple[float, Move]] | None = None
+        self.follow(())
+
+    def follow(self, orders: Sequence[Order]) -> None:
+        """Lay out the past and the future from all orders so far, sorted by time."""
+        moves = [(o.at, o.command) for o in orders if isinstance(o.command, Move)]
+        if moves == self._moves:
+            return
+        self._moves = moves
+        self._routes = {name: Timeline(route) for name, route in self.first_routes.items()}
+        self.__dict__.pop("_boxes", None)
+        for at, move in moves:
+            old = self.agent_at(move.node, at)
+            place = in_space(move.position, old[2] if old else 0.0)
+            self._routes[move.node].change(at, Route.standing(place))
+
+    def agent_at(self, agent: str, time: float) -> Point | None:
+        routes = self._routes.get(agent)
+        route = routes.at(time) if routes else None
+        return route.at(time) if route else None
+
+    @cached_property
+    def _boxes(self) -> tuple[list[str], NDArray[np.float64], NDArray[np.float64]]:
+        """The agents, and the corners of the box that each never leaves."""
+        agents = list(self._routes)
+        low, high = np.full((len(agents), 2), -np.inf), np.full((len(agents), 2), np.inf)
+        for row, routes in enumerate(self._routes.values()):
+            if points := [p[:2] for route in routes.values if route for p in route.points]:
+                low[row], high[row] = np.min(points, axis=0), np.max(points, axis=0)
+        return agents, low, high
+
+    def near_places(self, places: Sequence[Point], reach: float) -> list[str]:
+        """The agents that may ever come within reach of one of the places."""
+        agents, low, high = self._boxes
+        flat = np.array(places)[:, None, :2]
+        gaps = np.linalg.norm(flat - np.clip(flat, low, high), axis=2).min(axis=0)
+        return [agents[row] for row in np.flatnonzero(gaps <= reach)]
+
+    def near_agent(self, agent: str, reach: float) -> list[str]:
+        """The other agents that may ever come within reach of this one."""
+        agents, low, high = self._boxes
+        own = agents.index(agent)
+        gaps = np.linalg.norm(np.maximum(low - high[own], low[own] - high).clip(0), axis=1)
+        return [agents[row] for row in np.flatnonzero(gaps <= reach) if row != own]
+
+
+class Reach:
+    """Which agents' messages get to an agent."""
+
+    def __init__(self, site: Site, metres: float) -> None:
+        self._site, self._metres = site, metres
+
+    def follow(self, orders: Sequence[Order]) -> None:
+        self._site.follow(orders)
+
+    def senders(self, receiver: str) -> list[str]:
+        return self._site.near_agent(receiver, self._metres)
+
+    def hears(self, sender: str, receiver: str, time: float) -> bool:
+        there, here = self._site.agent_at(sender, time), self._place(receiver, time)
+        return bool(there and here and self._site.walls.carries(there, here, self._metres))
+
+    def _place(self, receiver: str, time: float) -> Point | None:
+        return self._site.agent_at(receiver, time)

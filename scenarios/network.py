@@ -1,0 +1,113 @@
+"""The agents' radio network as a scenario lays it out: who hears whom, and the channel's slots."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from ..agents.transmitter import Aloha, Tdma
+from ..anchors.site import Reach, Site
+from ..anchors.world import World
+from ..protocol.radio import HEADER_BITS
+from ..protocol.values import with_unit
+from .plan import Plan
+
+_LONGEST_DRAIN = 600.0  # seconds to send each agent's queue once; a slower channel is refused
+# With waits of up to 4 frames for each contender, a busy ALOHA channel carries a load of 1/2,
+# at which it delivers the most (Abramson 1970).
+_ALOHA_SPREAD = 4
+
+
+class Network:
+    def __init__(self, plan: Plan, world: World) -> None:
+        """All of it follows from the world before any order, so every process finds the same."""
+        self._plan, self._radio = plan, plan.scenario.radio
+        self._site = Site(world.first_routes, world.site.walls)
+        self._anchors, self._ranging_reach = world.anchors, world.reach
+        self.members = tuple(agent.id for agent in plan.agents if plan.cooperates(agent))
+        self.hops = max(1, min(self._radio.hops, len(self.members) - 1))  # that a path can have
+
+    @cached_property
+    def neighbours(self) -> Mapping[str, list[str]] | None:
+        """Whom each cooperating agent hears directly at the start; None if all hear all."""
+        if self._radio.reach is None:
+            return None
+        reach, members = Reach(self._site, self._radio.reach), set(self.members)
+        return {
+            agent: [p for p in reach.senders(agent) if p in members and reach.hears(p, agent, 0.0)]
+            for agent in self.members
+        }
+
+    def connected(self, agent: str) -> tuple[str, ...]:
+        """The agent, and those whose LLRs can get to it at the start."""
+        if self.neighbours is None:
+            return self.members
+        found, edge = {agent}, {agent}
+        for _ in range(self.hops):
+            edge = {peer for near in edge for peer in self.neighbours[near]} - found
+            found |= edge
+        return tuple(sorted(found))
+
+    @cached_property
+    def _longest_frame(self) -> float:
+        """The airtime of an entry about all the anchors that any one agent may ever hear."""
+        radio, heard = self._radio, dict.fromkeys(self._site.first_routes, 0)
+        for place in self._anchors.values():
+            for agent in self._site.near_places([place], self._ranging_reach):
+                heard[agent] += 1
+        bits = HEADER_BITS + radio.entry_bits(max(heard.values()), relayed=radio.hops > 1)
+        return bits / radio.bitrate if radio.bitrate else 0.0
+
+    @cached_property
+    def _longest_queue(self) -> int:
+        """How many origins one agent may have to send for."""
+        return max(map(len, map(self.connected, self.members))) if self._radio.hops > 1 else 1
+
+    @cached_property
+    def _contenders(self) -> int:
+        """The most agents whose frames meet at one receiver, that one included."""
+        near = self.neighbours
+        return len(self.members) if near is None else 1 + max(map(len, near.values()))
+
+    @cached_property
+    def _aloha_window(self) -> float:
+        """A full queue is spread over a period, or over longer if the channel needs that."""
+        spread = self._plan.scenario.ranging.period / self._longest_queue
+        return max(spread, _ALOHA_SPREAD * self._contenders * self._longest_frame)
+
+    @cached_property
+    def drain_time(self) -> float:
+        """How long a full queue takes to send, at most."""
+        if not (self._radio.bitrate and self.members):
+            return 0.0
+        if self._radio.access == "aloha":
+            return self._longest_queue * (self._aloha_window + self._longest_frame)
+        return self._longest_queue * len(self.members) * self._longest_frame
+
+    def access(self, agent: str) -> Tdma | Aloha | None:
+        if not (self._radio.bitrate and agent in self.members):
+            return None
+        if self._radio.access == "aloha":
+            return Aloha(window=self._aloha_window, key=(self._plan.scenario.seed, agent))
+        return Tdma(
+            slot=self._longest_frame, slots=len(self.members), index=self.members.index(agent)
+        )
+
+    def check(self) -> list[str]:
+        """Refuse a channel that is of no use, and return warnings about a doubtful network."""
+        plan, radio, warnings = self._plan, self._radio, []
+        if radio.bitrate and self.members:
+            senders = self._contenders if radio.access == "aloha" else len(self.members)
+            needed = senders * self._longest_queue * self._longest_frame
+            slow = (
+                f"at {radio.bitrate:g} bit/s the channel needs {with_unit(round(needed, 3))} to "
+                "carry every agent's LLRs once"
+            )
+            mend = "raise radio.bitrate, or lower radio.llr_bits or radio.hops"
+            if needed > _LONGEST_DRAIN:
+                raise plan.document.error(("radio", "bitrate"), f"{slow}; {mend}")
+            period = plan.scenario.ranging.period
+            if needed > (plan.duration if plan.snapshot else period):
+                limit = "the run" if plan.snapshot else f"the period of {with_unit(period)}"
+                warnings.append(f"{slow}, longer than {limit}, so its queues never drain; {mend}")
+        if self.neighbours and len(self.members) > 1 and not any(self.neighbours.values()):
+            warnings.append("no agent is within radio.reach of another at the start")
+        return warnings
