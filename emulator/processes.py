@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import multiprocessing
 import os
 import signal
@@ -19,6 +20,8 @@ from .logs import configure_logs
 METHODS_VARIABLE = "_ANCHORWATCH_PRELOAD"
 Job = Callable[[], Awaitable[object]]  # must pickle
 _GRACE = 2.0  # seconds between being asked to end and being made to
+_OPEN_FILES = 4096
+_FILES_PER_CHILD, _FILES_OF_OUR_OWN = 2, 40
 _IMPORTED_ON_USE = ("uvloop", "encodings.idna", "concurrent.futures.thread")  # by every node
 
 
@@ -36,6 +39,22 @@ def interrupts_deferred() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _raise_file_limit() -> float:
+    """macOS allows 256 open files unless asked. Returns the new limit, which children inherit."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    soft, hard = (math.inf if limit == resource.RLIM_INFINITY else limit for limit in limits)
+    wanted = int(min(_OPEN_FILES, hard))
+    if soft < wanted:
+        with contextlib.suppress(OSError, ValueError):  # a small run needs no more
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, limits[1]))
+            return wanted
+    return soft
 
 
 def _context(methods: Collection[str]) -> Any:
@@ -61,6 +80,7 @@ class Children:
 
     def __init__(self, methods: Collection[str]) -> None:
         """`methods` are loaded once for all."""
+        self._room = (_raise_file_limit() - _FILES_OF_OUR_OWN) / _FILES_PER_CHILD
         self._context = _context(methods)
         self._errors, self._report = self._context.Pipe(duplex=False)
         self._running: dict[str, BaseProcess] = {}
@@ -69,6 +89,11 @@ class Children:
         return self
 
     def start(self, name: str, job: Job) -> None:
+        if len(self._running) >= self._room:
+            raise RunError(
+                f"the limit on open files allows only {len(self._running)} processes; "
+                "raise it (ulimit -Hn), or use --virtual"
+            )
         process = self._context.Process(
             target=_child, args=(name, job, self._report), name=name, daemon=True
         )
