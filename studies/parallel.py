@@ -3,11 +3,14 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from itertools import islice
+from types import ModuleType
 from typing import Any, TypeVar
 
 from ..emulator.processes import interrupts_deferred
@@ -63,7 +66,8 @@ def _pooled(
     running: dict[Future[Result], int] = {}
     try:
         while True:
-            with interrupts_deferred():  # submitting starts workers, which inherit the deferral
+            # Submitting starts workers, which inherit the deferral.
+            with interrupts_deferred(), _script_hidden(function):
                 for index, task in islice(waiting, 3 * workers - len(running)):
                     running[pool.submit(function, task)] = index
             if not running:
@@ -77,6 +81,21 @@ def _pooled(
         held.close()
         pool.shutdown()
         lifeline.close()
+
+
+@contextmanager
+def _script_hidden(function: Callable[..., Any]) -> Iterator[None]:
+    """A new worker first runs its parent's script, so one with no main guard would start over.
+
+    Workers that do not need the script are shown none.
+    """
+    script = sys.modules["__main__"]
+    if getattr(function, "__module__", None) != "__main__":
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _follow_parent(lifeline: Any) -> None:

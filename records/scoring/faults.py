@@ -39,7 +39,7 @@ class FaultWatch:
     ) -> None:
         """`in_reach(agent, anchor, time)` is false only where it is known not to be."""
         self._period = math.inf if snapshot else period
-        self._memory = MEMORY * self._period + _SLACK
+        self._memory = (MEMORY + 1) * self._period
         self._in_reach = in_reach
         self._all: list[_Fault] = []
         self._newest: dict[str, _Fault] = {}
@@ -78,7 +78,7 @@ class FaultWatch:
             if spans and spans[-1][0] - self._memory <= time <= spans[-1][1] + self._memory:
                 spans[-1][:] = min(spans[-1][0], time), max(spans[-1][1], time)
             else:
-                early = time - fault.onset <= self._memory
+                early = time - fault.onset < self._memory
                 early = early and self._in_reach(agent, fault.node, fault.onset)
                 spans.append([fault.onset if early else time, time])
 
@@ -110,7 +110,7 @@ class FaultWatch:
         for anchor in [a for a in accused if p_faulty.get(a, 0.0) <= FLAGGED]:
             if anchor in anchors:
                 accused[anchor] = measured_at
-            over = anchor in p_faulty or measured_at - accused[anchor] > self._memory
+            over = anchor in p_faulty or measured_at - accused[anchor] > self._memory - _SLACK
             if anchor in flags and (over or anchor in anchors or not anchors):
                 self._drop(agent, anchor, time, measured_at)
             if anchor in p_faulty or (over and anchors):
@@ -159,7 +159,7 @@ class FaultWatch:
         if flag := self._flags[agent].get(fault.node):  # it covers the epochs judged so far
             flags.append(replace(flag, dropped=self._judged[agent] + self._period + _SLACK))
         spans = fault.measuring[agent][-recent:]
-        return Witness([(first, last + self._memory) for first, last in spans], flags)
+        return Witness([(first, round(last + self._memory, 9)) for first, last in spans], flags)
 
     def _outcome(
         self, fault: _Fault, now: float, counts: Callable[[str], bool], recent: int = 0

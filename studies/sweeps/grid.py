@@ -1,7 +1,7 @@
 """The points of a sweep: every combination of the varied keys' values."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Self
@@ -20,17 +20,16 @@ class Grid:
     values: dict[str, list[str]]  # by key, in the order given
 
     @classmethod
-    def parse(cls, flags: Sequence[str]) -> Self:
-        """From one `KEY=V1,V2,...` for each key."""
+    def parse(cls, vary: Sequence[str] | Mapping[str, list[str]]) -> Self:
+        """From one `KEY=V1,V2,...` for each key, or from the texts of each key's values."""
         values: dict[str, list[str]] = {}
-        for flag in flags:
-            key, text = split_setting(flag, FLAG)
+        for key, texts in vary.items() if isinstance(vary, Mapping) else map(_read_flag, vary):
             if key == "seed":
                 raise InputError(f"{FLAG}: every trial has its own seed; use --trials and --seed")
             if covered := next((k for k in values if f"{k}.".startswith(f"{key}.")), None):
                 cause = "is given twice" if covered == key else f"must come before {covered}"
                 raise InputError(f"{FLAG}: {key} {cause}")
-            values[key] = texts = list(_split(text))
+            values[key] = texts
             if "" in texts:
                 raise InputError(f"{FLAG}: {key} has an empty value; write {key}=V1,V2")
             if (points := math.prod(map(len, values.values()))) > MAX_POINTS:
@@ -52,6 +51,11 @@ class Grid:
             flag = f"{FLAG} {key}={text}"
             document = document.changed(key, read_value(key, text, FLAG), flag)
         return document
+
+
+def _read_flag(flag: str) -> tuple[str, list[str]]:
+    key, text = split_setting(flag, FLAG)
+    return key, list(_split(text))
 
 
 def _split(text: str) -> Iterator[str]:

@@ -116,6 +116,7 @@ class Plots:
             axes.xaxis.set_major_formatter("{x:g}")
         elif all(text.isdecimal() for text in self._texts):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        axes.margins(x=0.07)
         axes.autoscale_view(scaley=False)
 
 

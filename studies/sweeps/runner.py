@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from importlib.metadata import version
 from pathlib import Path
@@ -33,7 +33,12 @@ class Sweep:
     """Building one checks every point; nothing is written until it is run."""
 
     def __init__(
-        self, document: Document, vary: Sequence[str], *, trials: int, broker: str | None = None
+        self,
+        document: Document,
+        vary: Sequence[str] | Mapping[str, list[str]],
+        *,
+        trials: int,
+        broker: str | None = None,
     ) -> None:
         """`vary` holds `KEY=V1,V2,...` for each key. With no `broker`, time is virtual."""
         self.grid = grid = Grid.parse(vary)
@@ -72,7 +77,8 @@ class Sweep:
         if self._broker and len(plan.anchors) + len(plan.agents) > MAX_PROCESSES:
             raise InputError(f"--live is limited to {MAX_PROCESSES} nodes")
         if recording := plan.scenario.recording:  # workers may have another working folder
-            document = document.changed("recording.path", recording.path, "the recording")
+            for key, path in recording.files().items():
+                document = document.changed(f"recording.{key}", path, "the recording")
             if plan.replay and repr(recording) not in self._recordings:
                 self._recordings[repr(recording)] = _digest(plan.replay)
         self._documents.append(document)
@@ -147,8 +153,10 @@ class Sweep:
             return play_on_dask(client, trials)
         for method in sorted(self._methods) if trials else ():
             warm_up(method)  # compiled here once, the workers read it from the cache
-        # Live trials would compete for the cores, and so be late.
-        return map_in_parallel(play_trial, trials, workers=1 if self._broker else workers)
+        # Live trials would compete for the cores, and so be late. And only this process has the
+        # classes that a script or a notebook defines.
+        alone = self._broker or any("__main__" in str(d.data) for d in self._documents)
+        return map_in_parallel(play_trial, trials, workers=1 if alone else workers)
 
 
 def _broker_name(broker: str | None) -> str | None:

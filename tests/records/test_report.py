@@ -22,6 +22,7 @@ FAULT = [{"at": 1, "inject": "A2", "kind": "bias", "offset": 9}, {"at": 2, "heal
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     overrides = {"duration": 3, "events": FAULT, "link.llr.loss": 0.3, "name": "<b>&"}
+    overrides["ranging.phase"] = "aligned"
     run("demo", virtual=True, out=folder, overrides=overrides)
     return folder
 
@@ -52,11 +53,21 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_a_run_ends_with_five_plots_in_one_file_where_text_stays_text(finished):
+def test_a_run_ends_with_six_plots_in_one_file_where_text_stays_text(finished):
     page = (finished / "report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 5
+    assert page.count('src="data:image/png') == page.count("src=") == 6
     assert "<b>" not in page
     assert "&lt;b&gt;&amp;" in page
+
+
+@pytest.mark.parametrize("area", [[0, 0, 60, 10], [0, 0, 20, 50]])
+def test_the_map_has_the_sites_proportions(recorded, area):
+    overrides = {"area": area, "anchors": 5, "agents": 1, "events": [], "duration": 0.3}
+    figure, _ = map_plot(recorded("demo", overrides))
+    figure.draw_without_rendering()
+    box, margin = figure.axes[0].get_window_extent(), 0.1 * max(area)
+    assert box.width / box.height == pytest.approx((area[2] + margin) / (area[3] + margin))
+    assert box.height > 0.55 * figure.bbox.height
 
 
 def test_the_belief_follows_the_fault(finished):
@@ -138,7 +149,7 @@ def test_a_killed_run_is_completed_from_its_events(folder, cli):
     (folder / "events.jsonl").write_bytes(log[: len(log) // 2])
     assert "breaks off" in cli("report", folder).stdout
     assert json.loads((folder / "summary.json").read_text())["ended_by"] == "cut-short"
-    assert (folder / "report.html").read_text().count("<img") == 3
+    assert (folder / "report.html").read_text().count("<img") == 4
 
 
 @pytest.mark.parametrize(

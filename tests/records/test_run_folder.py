@@ -6,7 +6,11 @@ from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.readers import read_dataset
 from anchorwatch.records.run_folder import rebuild
 
-SHORT = {"duration": 2, "events": [{"at": 1, "inject": "A1", "kind": "false-position"}]}
+SHORT = {
+    "duration": 2,
+    "ranging.phase": "aligned",
+    "events": [{"at": 1, "inject": "A1", "kind": "false-position"}],
+}
 
 
 def test_all_results_are_rebuilt_from_the_events_alone(virtual):
@@ -26,7 +30,8 @@ def test_a_torn_last_line_costs_only_that_line(virtual):
     summary = rebuild(folder)
     assert summary["ended_by"] == "cut-short"
     assert summary["duration_s"] == json.loads(lines[-2])["at"]
-    assert summary["fixes"] == sum(b'"kind":"estimate"' in line for line in lines[:-1]) > 0
+    packets = [json.loads(line)["packet"] for line in lines[:-1] if b'"kind":"estimate"' in line]
+    assert summary["fixes"] == len({(p["sender"], p["body"]["epoch"]) for p in packets}) > 0
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from anchorwatch.records.readers import read_dataset
 from anchorwatch.records.run_folder import rebuild
 
 STORED = Path(__file__).parent / "v1"
+PER_EPOCH = ("error_", "fixes", "ambiguous", "agents")  # release 0.1 counted rows
 
 
 @pytest.fixture
@@ -28,7 +29,13 @@ def test_a_stored_scenario_still_gives_the_same_measurements(virtual, rows, file
 def test_a_stored_runs_figures_and_tables_are_rebuilt_from_its_events(folder, rows):
     stored, rebuilt = json.loads((folder / "summary.json").read_text()), rebuild(folder)
     for key, value in stored.items():
-        assert rebuilt[key] == (pytest.approx(value) if isinstance(value, float) else value)
+        assert type(rebuilt[key]) is type(value)
+        if key == "faults":
+            assert all(o.items() <= n.items() for o, n in zip(value, rebuilt[key], strict=True))
+        elif not key.startswith(PER_EPOCH):
+            assert rebuilt[key] == (pytest.approx(value) if isinstance(value, float) else value)
+    last = {(r["agent"], r["epoch"]): float(r["error"]) for r in rows(folder / "estimates.csv")}
+    assert rebuilt["error_mean_m"] == pytest.approx(sum(last.values()) / rebuilt["fixes"], rel=1e-5)
     for table in (STORED / "run").glob("*.csv"):
         for old, new in zip(rows(table), rows(folder / table.name), strict=True):
             assert old.items() <= new.items()

@@ -26,6 +26,8 @@ VARY = ["link.llr.latency=20ms,100ms"]
 def no_figures(monkeypatch):
     """Drawing takes longer than these sweeps; the command's own test covers it."""
     monkeypatch.setattr("anchorwatch.studies.sweeps.report._SECTIONS", ())
+    for drawing in ("add_curves", "_add_differences"):
+        monkeypatch.setattr(f"anchorwatch.studies.sweeps.report.{drawing}", lambda *_: None)
 
 
 @pytest.fixture
@@ -142,6 +144,32 @@ def test_a_different_sweep_does_not_touch_the_folder(tmp_path, other):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.parametrize("name", ["ranges.csv", "ranges.tsv"])
+def test_a_sweep_is_not_resumed_over_a_changed_recording(tmp_path, name):
+    (data := tmp_path / "data").mkdir()
+    (data / "anchors.csv").write_text("anchor,x,y\nA,0,0\nB,8,0\nC,0,6\nD,8,6\n")
+    ranges = "time,A,B,C,D\n0,5,5,5,5\n1,5,5,5,5.1\n".replace(",", "\t" if "tsv" in name else ",")
+    (data / name).write_text(ranges)
+    scenario = {"version": 1, "recording": data, "detector": {"method": "ls"}}
+    sweep(tmp_path / "out", scenario=scenario, trials=1)
+    sweep(tmp_path / "out", scenario=scenario, trials=2)
+    (data / name).write_text(ranges.replace("5.1", "5.2"))
+    with pytest.raises(InputError, match="another recording"):
+        sweep(tmp_path / "out", scenario=scenario, trials=3)
+
+
+def test_a_points_curves_pool_its_trials(tmp_path):
+    sweep(tmp_path, ["ranging.sigma=1,20"])
+    for sigma in ("1", "20"):
+        trials, curve, tenths = (
+            [row for row in rows(tmp_path / name) if row["ranging.sigma"] == sigma]
+            for name in ("trials.csv", "roc.csv", "calibration.csv")
+        )
+        assert sum(int(r["decisions"]) for r in tenths) == sum(int(r["decisions"]) for r in trials)
+        rates = [(float(r["false_alarm_rate"]), float(r["detection_rate"])) for r in curve]
+        assert (rates[0], rates[-1], rates) == ((0, 0), (1, 1), sorted(rates))
+
+
 def test_other_results_are_replaced_only_by_force(tmp_path):
     (tmp_path / "report.html").write_text("mine")
     with pytest.raises(InputError, match="--force"):
@@ -183,7 +211,7 @@ def test_runs_cut_short_and_missed_faults_are_counted_and_give_no_time(tmp_path)
     settings = {"duration": "2s", "link.llr.latency": "5s", "detector.fault_prior": 0}
     sweep(tmp_path, ["link.llr.loss=1,0"], settings=settings)
     alone, waiting = rows(tmp_path / "points.csv")
-    assert (alone["not_converged"], alone["convergence_median_s"]) == ("0", "0")
+    assert (alone["not_converged"], alone["settled_median_s"]) == ("3", "")
     assert (waiting["not_converged"], waiting["not_converged_share"]) == ("3", "1")
     assert waiting["convergence_median_s"] == ""
     assert alone["faults_missed"] == alone["faults"] != "0"
@@ -198,14 +226,16 @@ def test_the_plot_puts_the_first_number_on_the_axis_and_other_keys_in_lines_and_
     _, three = plots.figure([Measure("convergence_median_s", "time")]).axes
     lines = dict(zip(*reversed(three.get_legend_handles_labels()), strict=True))
     slow, fast = (float(r["convergence_time_s"]) for r in rows(tmp_path / "trials.csv")[5::2])
-    assert three.get_title() == "agents = 3"
+    assert (three.get_title(), three.get_xlabel()) == ("number of agents: 3", "LLR latency (s)")
+    one, other = (line.get_transform().transform((0.1, 0))[0] for line in lines.values())
+    assert other - one > 5  # pixels, so that neither's bar hides the other's
     assert lines["rounds"].get_xydata().tolist() == [[0.02, fast], [0.1, slow]]
 
 
 def test_latency_costs_accuracy_in_the_sparse_scenario(tmp_path):
     vary = ["link.llr.latency=20ms,1s"]
     sweep(tmp_path, vary, scenario="sparse", settings={"duration": "5s"})
-    errors = [float(row["error_mean_m"]) for row in rows(tmp_path / "trials.csv")]
+    errors = [float(row["tracking_error_mean_m"]) for row in rows(tmp_path / "trials.csv")]
     assert min(errors[3:]) > 1.5 * max(errors[:3])
 
 
@@ -275,6 +305,6 @@ def test_the_command_resumes_after_a_kill(tmp_path, cli):
     assert "60/60 trials" in done.stderr
     fast, slow = (float(r["convergence_median_s"]) for r in rows(table.parent / "points.csv"))
     assert slow > 3 * fast
-    for name in ("convergence", "detection", "error", "cost"):
+    for name in ("convergence", "detection", "error", "cost", "differences", "roc", "calibration"):
         assert (table.parent / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert "<svg" in (table.parent / f"{name}.svg").read_text()

@@ -1,0 +1,161 @@
+"""`sweep` as one Python call. It imports the emulator only when called, so `locate` stays quick."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from ...protocol.errors import InputError
+
+if TYPE_CHECKING:
+    from .overview import Overview
+
+Row = dict[str, Any]
+_TEXT_COLUMNS = ("mode", "broker", "ended_by", "warnings", "decision_histogram")
+_ARGUMENTS = {"--force": "force=True", "--live": "a live sweep", "--set flags": "overrides"}
+
+
+@dataclass(frozen=True)
+class Swept:
+    """Each list holds a table's rows as dicts, which `pandas.DataFrame` takes. None is empty."""
+
+    trials: list[Row]  # as in trials.csv
+    points: list[Row]  # as in points.csv
+    differences: list[Row]  # as in differences.csv
+    warnings: list[str]
+
+
+def sweep(
+    scenario: str | Path | Mapping[str, Any],
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    trials: int = 100,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+    broker: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Swept:
+    """Run a scenario over a grid of settings, as `anchorwatch sweep` does.
+
+    Args:
+        scenario: a bundled scenario's name, a YAML file, or a dict of the same keys.
+        vary: the values of each dotted key. Several keys form a grid of points.
+        trials: how many at each point.
+        seed: the first trial's; trial i adds i. By default it is the scenario's.
+        overrides: dotted keys and their values, for all points.
+        out: a folder for the tables, figures and report. A sweep that it holds is resumed.
+        force: discard what `out` holds.
+        broker: "auto", "embedded", "mosquitto" or a URL runs the trials live, one at a time.
+            By default time is virtual.
+        workers: how many processes run trials; by default one for each core.
+        scheduler: the address of a Dask scheduler that runs the trials instead.
+
+    Raises ValueError for bad input, and RuntimeError if a trial fails.
+    """
+    from ...scenarios.document import Document
+    from .runner import Sweep
+
+    for name, number in (("trials", trials), ("workers", 1 if workers is None else workers)):
+        if isinstance(number, bool) or not isinstance(number, Integral) or number < 1:
+            raise InputError(f"{name} must be a whole number from 1 on, not {number!r:.40}")
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out must be a folder's path, not {out!r:.40}")
+    for name, text in (("broker", broker), ("scheduler", scheduler)):
+        if not isinstance(text, str | None):
+            raise InputError(f"{name} must be text, not {text!r:.40}")
+    if broker and scheduler:
+        raise InputError("a live sweep runs on this machine, so broker cannot go with scheduler")
+    settings = _by_key("overrides", {} if overrides is None else overrides)
+    given = {key: _as_typed(key, values) for key, values in _by_key("vary", vary).items()}
+    if not given:
+        raise InputError('vary needs a key, as in {"link.latency": [0, "100ms"]}')
+    try:
+        document = Document.read(scenario)
+        for key, value in (settings if seed is None else {**settings, "seed": seed}).items():
+            document = document.changed(key, value, f"the override {key}")
+        texts = {key: [text for text, _ in values] for key, values in given.items()}
+        study = Sweep(document, texts, trials=int(trials), broker=broker)
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+            overview = study.run(
+                folder, force=force, scheduler=scheduler, workers=workers, report=out is not None
+            )
+            return _collect(folder, overview, {key: dict(values) for key, values in given.items()})
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from None
+
+
+def _by_key(name: str, given: Any) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f"{name} must be a dict of dotted keys, not {given!r:.60}")
+    return given
+
+
+def _as_typed(key: str, values: Any) -> list[tuple[str, Any]]:
+    """Each value with its text on a command line, which is how a sweep's folder names it."""
+    from ...scenarios.document import plain, read_value
+
+    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        raise InputError(f"vary: {key} needs a list of values, not {values!r:.60}")
+    typed = []
+    for value in (plain(value, (key,)) for value in values):
+        try:
+            text = json.dumps(value, allow_nan=False, ensure_ascii=False)
+        except (TypeError, ValueError):
+            raise InputError(f"vary: {key} cannot take the value {value!r:.60}") from None
+        bare = isinstance(value, str) and re.fullmatch(r"\w([\w./:-]*\w)?", value)
+        typed.append((value if bare and read_value(key, value, "vary") == value else text, value))
+    if not typed:
+        raise InputError(f"vary: {key} needs at least one value")
+    return typed
+
+
+def _without_flags(message: str) -> str:
+    """The same error, naming arguments where it named the command's flags."""
+    flags = r"--(set flags|force|live|vary|trials|seed|out|broker|scheduler)\b"
+    return re.sub(flags, lambda flag: _ARGUMENTS.get(flag[0], flag[1]), message)
+
+
+def _collect(folder: Path, overview: "Overview", given: Mapping[str, Mapping[str, Any]]) -> Swept:
+    from .folder import TrialTable
+
+    def varied(point: tuple[str, ...]) -> Row:
+        return {key: given[key][text] for key, text in zip(given, point, strict=True)}
+
+    def with_bounds(name: str, interval: Iterable[float | None]) -> Row:
+        return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
+
+    table, trials, points = TrialTable(folder, overview.grid), [], []
+    for index, result in enumerate(overview.results):
+        for row in table.rows(index):
+            cells = list(row.items())[len(given) :]
+            trials.append(varied(result.point) | {name: _read(name, cell) for name, cell in cells})
+        points.append(varied(result.point) | result.counts)
+        for name, interval in result.figures.items():
+            points[-1] |= with_bounds(name, interval)
+    differences = [
+        varied(point)
+        | {"key": key, "baseline": given[key][baseline], "figure": figure, "pairs": pairs}
+        | with_bounds("difference", interval)
+        for point, key, baseline, figure, pairs, interval in overview.differences
+    ]
+    return Swept(trials, points, differences, overview.warnings)
+
+
+def _read(column: str, cell: str) -> Any:
+    from ...records.output import plain_text
+
+    if column == "detection_delays_s":
+        return [float(delay) for delay in cell.split()]
+    if not cell:
+        return None
+    return plain_text(cell) if column in _TEXT_COLUMNS else json.loads(cell)
