@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 from ..detection import Detector
+from ..detection.peers import PeerDetector
 from ..protocol.commands import Order
-from ..protocol.messages import Ages, Llr, Relay, Reply, Signal
+from ..protocol.messages import Ages, Llr, PeerReply, Relay, Reply, Signal
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.ranging import clock_offset
 from .belief import Belief
 from .conduct import Conduct
+from .peer_belief import PeerBelief
 from .peers import Entry
 from .ranger import CLOSE, POLL, Ranger
 from .relay import Relayer
@@ -36,7 +38,8 @@ class Agent(Node):
         self.id, self._method = name, method
         self._detector, self._ranging, self._cooperation = detector, ranging, cooperation
         self._ranger = Ranger(ranging, clock_offset(seed, name))
-        self._belief = Belief(name, seed, detector, cooperation, ranging.snapshot)
+        kind = PeerBelief if isinstance(detector, PeerDetector) else Belief
+        self._belief = kind(name, seed, detector, cooperation, ranging.snapshot)
         self._schedule = cooperation and SCHEDULES[cooperation.schedule](
             name, self._belief, cooperation
         )
@@ -78,7 +81,7 @@ class Agent(Node):
 
     def receive(self, now: float, packet: Packet) -> Actions:
         message, sender = packet.body, packet.sender
-        if isinstance(message, Reply | Signal):
+        if isinstance(message, Reply | PeerReply | Signal):
             return self._ranger.hear(now, sender, message)
         if isinstance(message, Llr):
             made = packet.time if message.queued is None else message.queued

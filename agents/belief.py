@@ -77,7 +77,7 @@ class Belief:
 
     def is_remote(self, entry: Entry) -> bool:
         """Whether it is of a peer that relays owe this agent no regular news of."""
-        return entry.hops > 1 and not self._concerns_us(entry.message)
+        return entry.hops > 1 and self._anchors.isdisjoint(entry.message.llr)
 
     def update(self, now: float) -> None:
         """Lines 4 to 10 of Algorithm 1, if anything has changed."""
@@ -86,8 +86,8 @@ class Belief:
         entries = sorted(self.peers.entries.items())  # sums then round alike, whoever came first
         relevant = {peer: entry for peer, entry in entries if self._concerns_us(entry.message)}
         said = {peer: entry.message.llr for peer, entry in relevant.items()}
-        self._fix = self._detector.solve(said)
         self._heard = {peer: entry.message.revision for peer, entry in relevant.items()}
+        self._fix = self._solve(said)
         for entry in relevant.values():
             self.tally.add(now - entry.made)
         outgoing = self._fix.llr
@@ -97,6 +97,13 @@ class Belief:
             outgoing = {anchor: radio.quantized(llr) for anchor, llr in outgoing.items()}
         self._outgoing = outgoing
         self.stale, self._unreported = False, True
+
+    def _solve(self, said: Mapping[str, Mapping[str, float]]) -> Fix:
+        return self._detector.solve(said)
+
+    def pace(self) -> float:
+        """The least time between two updates for peers' news, under `async`."""
+        return 0.0
 
     def _differs(self) -> bool:
         """Whether its LLRs differ from those last sent. This is asked often, so it is kept."""
@@ -124,13 +131,18 @@ class Belief:
 
     def message(self, step: int = 0, next_peer: str | None = None) -> Llr:
         """Line 12: its LLRs for the peers, revised if they have changed."""
-        llr, revision = (self.sent.llr, self.sent.revision) if self.sent else ({}, 0)
+        said = self.sent or Llr(llr={})
         if self.has_news():
-            llr, revision = dict(self._outgoing), revision + 1
+            said = self._revised(said.revision + 1)
             self._iterations += 1
             self._unreported |= not self._withdrawn
-        self.sent = Llr(llr=llr, revision=revision, step=step, next=next_peer)
-        return self.sent
+        if (said.step, said.next) != (step, next_peer):
+            said = said.model_copy(update={"step": step, "next": next_peer})
+        self.sent = said
+        return said
+
+    def _revised(self, revision: int) -> Llr:
+        return Llr(llr=dict(self._outgoing), revision=revision)
 
     def report(self) -> Estimate | None:
         """Its estimate, if that has changed since the last report."""

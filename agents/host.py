@@ -15,7 +15,7 @@ from ..detection import Fix, Protocol
 from ..detection.own_protocol import Outgoing, Timer, take_requests
 from ..protocol.commands import Order
 from ..protocol.errors import RunError
-from ..protocol.messages import Ages, Custom, Reply, Signal
+from ..protocol.messages import Ages, Custom, PeerReply, Reply, Signal
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.ranging import clock_offset
@@ -85,7 +85,7 @@ class ProtocolHost(Node):
 
     def receive(self, now: float, packet: Packet) -> Actions:
         body, sender = packet.body, packet.sender
-        if isinstance(body, Reply | Signal):
+        if isinstance(body, Reply | PeerReply | Signal):
             return self._ranger.hear(now, sender, body)
         if not (isinstance(body, Custom) and body.peer in (None, self.id) and self._cooperation):
             return []

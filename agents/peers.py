@@ -23,14 +23,14 @@ class Entry(NamedTuple):
 
     def relayed(self, origin: str) -> Relayed:
         """As it is passed on."""
-        incarnation, seq = self.rank
+        (incarnation, seq), message = self.rank, self.message
         return Relayed(
             origin=origin,
             incarnation=incarnation,
             seq=seq,
             made=self.made,
             hops=self.hops + 1,
-            message=self.message,
+            message=message.model_copy(update={"belief": None}) if message.belief else message,
         )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detection import Observation
-from ..protocol.messages import Poll, Readings, Reply, Signal
+from ..protocol.messages import PeerReply, Poll, Readings, Reply, Signal
 from ..protocol.node import Actions, Send, SetTimer
 from ..protocol.ranging import range_of, stamp
 from .settings import RangingSettings
@@ -37,13 +37,15 @@ class Epoch:
     number: int
     measured_at: float
     heard: dict[str, Heard] = field(default_factory=dict)
+    peers: dict[str, float] = field(default_factory=dict)
     first_reply: float = math.inf
     window: float = 0.0
     deadline: float = math.inf
 
     def readings(self) -> Readings:
         values = {anchor: self.heard[anchor].value for anchor in sorted(self.heard)}
-        return Readings(epoch=self.number, measured_at=self.measured_at, values=values)
+        peers = dict(sorted(self.peers.items())) or None
+        return Readings(epoch=self.number, measured_at=self.measured_at, values=values, peers=peers)
 
     def observation(self, sigma: float | None) -> Observation:
         """Sorted by anchor, so that the order of arrival leaves no trace."""
@@ -56,6 +58,7 @@ class Epoch:
             positions=np.array([h.position for h in heard]).reshape(-1, 3),
             values=np.array([h.value for h in heard], dtype=float),
             sigmas=np.array([h.sigma or sigma for h in heard]) if own else None,
+            peers=dict(sorted(self.peers.items())),
         )
 
 
@@ -63,7 +66,7 @@ class Ranger:
     def __init__(self, settings: RangingSettings, clock_offset: int) -> None:
         self._settings = settings
         self._clock = clock_offset
-        self._expected = settings.anchors
+        self._expected = settings.responders
         self._window = settings.window
         self._open: dict[int, Epoch] = {}
         self._closed: dict[int, Epoch] = {}  # the newest few
@@ -123,19 +126,25 @@ class Ranger:
         since = self._unanswered_since
         return since is not None and now - since > self._settings.silence
 
-    def hear(self, now: float, anchor: str, reply: Reply | Signal) -> Actions:
+    def hear(self, now: float, sender: str, reply: Reply | PeerReply | Signal) -> Actions:
         epoch = self._open.get(reply.epoch)
         if epoch is None:
-            self._note_late(now, anchor, reply.epoch)
+            self._note_late(now, sender, reply.epoch)
             return []
         if isinstance(reply, Signal):
-            heard = Heard(reply.rss, reply.position, None)
+            epoch.heard.setdefault(sender, Heard(reply.rss, reply.position, None))
         else:
             distance = max(-_LONGEST_RANGE, min(_LONGEST_RANGE, range_of(reply)))
-            heard = Heard(distance, reply.position, reply.sigma)
-        epoch.heard.setdefault(anchor, heard)
+            if isinstance(reply, PeerReply):
+                epoch.peers.setdefault(sender, distance)
+            else:
+                epoch.heard.setdefault(sender, Heard(distance, reply.position, reply.sigma))
         self._unanswered_since = None
-        if len(epoch.heard) >= len(self._expected) and self._expected <= epoch.heard.keys():
+        expected = self._expected
+        if len(epoch.heard) + len(epoch.peers) >= len(expected) and expected <= {
+            *epoch.heard,
+            *epoch.peers,
+        }:
             epoch.deadline = now
         elif epoch.first_reply == math.inf:
             epoch.deadline = now + self._window * self._settings.attempts
@@ -144,10 +153,10 @@ class Ranger:
         epoch.first_reply, epoch.window = min(epoch.first_reply, now), self._window
         return self.next_close()
 
-    def _note_late(self, now: float, anchor: str, number: int) -> None:
+    def _note_late(self, now: float, sender: str, number: int) -> None:
         """Each epoch may double the window, so it follows lasting jitter and not one stall."""
         epoch = self._closed.get(number)
-        if epoch and anchor in epoch.heard:
+        if epoch and (sender in epoch.heard or sender in epoch.peers):
             return  # a duplicate
         self.late += 1
         if epoch and self._settings.adaptive:
@@ -162,7 +171,7 @@ class Ranger:
         """The epochs that are done, oldest first. One that is done closes those before it."""
         newest = max((e.number for e in self._open.values() if e.deadline <= now), default=-1)
         ended = [self._open.pop(number) for number in list(self._open) if number <= newest]
-        done = [epoch for epoch in ended if epoch.heard or self._settings.snapshot]
+        done = [epoch for epoch in ended if epoch.heard or epoch.peers or self._settings.snapshot]
         for epoch in done:
             self._closed[epoch.number] = epoch
             if len(self._closed) > _REMEMBERED:

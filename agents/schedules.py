@@ -4,6 +4,7 @@ Under every schedule the agent also computes a fix as soon as it has new measure
 its last message when it has been silent for a while, which mends lost messages and lost turns.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 from ..protocol.messages import Llr
@@ -59,14 +60,17 @@ class Schedule(ABC):
 class Async(Schedule):
     """Recompute on arrival, send on change."""
 
+    _acted = -math.inf
+
     def measured(self, now: float) -> Actions:
         return self._act(now)
 
     def stirred(self, now: float, peer: str | None = None, message: Llr | None = None) -> Actions:
         busy = self._belief.stale or (message is None and self._belief.has_news())
-        return self._act_by(now + REACTION) if busy else []
+        return self._act_by(max(now + REACTION, self._acted + self._belief.pace())) if busy else []
 
     def _act(self, now: float) -> Actions:
+        self._acted = now
         self._belief.update(now)
         return [Send(self._belief.message())] if self._belief.has_news() else []
 

@@ -14,7 +14,7 @@ class RangingSettings:
     """Times are seconds."""
 
     snapshot: bool
-    anchors: frozenset[str]  # once all of these have replied, there is nothing to wait for
+    responders: frozenset[str]  # once all of these have replied, there is nothing to wait for
     period: float
     phase: float = 0.0  # when in each period this agent polls
     times: Sequence[float] | None = None  # a recording's poll times, in place of the period
@@ -35,6 +35,7 @@ class CooperationSettings:
     expiry: float  # of a peer's message
     tolerance: float  # a smaller change in an LLR is not worth a message
     max_iterations: int  # changed messages per epoch
+    pace: float  # between the updates of an agent that sends position beliefs, under `async`
     radio: Radio
     kinds: tuple[str, ...]  # those on the air in this run: any of them may collide with its own
     roster: frozenset[str] | None  # the only agents that it listens to; None for any

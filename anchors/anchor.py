@@ -10,14 +10,13 @@ from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.radio import ON_AIR
 from ..protocol.randomness import draws
-from ..protocol.ranging import clock_offset, round_trip, stamp
+from ..protocol.ranging import clock_offset, stamps
 from .channels import Channel
-from .faults import Fault, Measurement, Nlos, Overheard, Point
+from .faults import LONGEST_REPORT, Fault, Measurement, Nlos, Overheard, Point
 from .world import Condition, World
 
 ANNOUNCE_EVERY = 5.0  # seconds
-_TURNAROUND = 200_000_033  # picoseconds, at least; a prime, to scramble the rest
-_LIMITS = {"range": 1e8, "rss": 1e3}  # what a report is clipped to, so that it fits the wire
+_LIMITS = {"range": LONGEST_REPORT, "rss": 1e3}  # what a report is clipped to
 
 
 class _Listener(NamedTuple):
@@ -98,7 +97,8 @@ class Anchor(Node):
         if self._measures == "rss":
             return [Send(Signal(epoch=poll.epoch, position=position, rss=round(reported)), agent)]
         travelled = reported if isinstance(condition.fault, Nlos) else healthy
-        return [Send(self._reply(poll, agent, position, travelled, reported), agent)]
+        times = stamps(poll, self._clock, travelled=travelled, reported=reported)
+        return [Send(Reply(epoch=poll.epoch, position=position, sigma=self._sigma, **times), agent)]
 
     def _listener(self, fault: Fault, onset: float) -> _Listener:
         """The anchor's own copy of a fault that keeps state. The world's is laid out anew."""
@@ -152,21 +152,3 @@ class Anchor(Node):
             return None
         limit = _LIMITS[self._measures]
         return max(-limit, min(limit, float(value)))
-
-    def _reply(
-        self, poll: Poll, agent: str, position: Point, travelled: float, reported: float
-    ) -> Reply:
-        """The radio stamps what really happened; a faulty anchor then forges `reply_sent`."""
-        # It varies, or an agent could tell a forged stamp from the turnaround alone.
-        turnaround = _TURNAROUND + (self._clock + poll.poll_sent + poll.epoch) ** 2 % _TURNAROUND
-        flight = round_trip(travelled)
-        received = stamp(poll.measured_at, self._clock) + flight // 2
-        return Reply(
-            epoch=poll.epoch,
-            position=position,
-            sigma=self._sigma,
-            poll_sent=poll.poll_sent,
-            poll_received=received,
-            reply_sent=received + turnaround + flight - round_trip(reported),
-            reply_received=poll.poll_sent + flight + turnaround,
-        )

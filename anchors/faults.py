@@ -16,6 +16,7 @@ from ..protocol.randomness import Draws
 from ..protocol.values import Id, Interval, Length, Metres, Place, Probability, Settings, in_space
 
 Point = tuple[float, float, float]
+LONGEST_REPORT = 1e8  # metres; a range is clipped to this, so that its stamps fit the wire
 _BOTH = ("range", "rss")
 
 

@@ -21,6 +21,7 @@ from .air import Air
 TRAFFIC: dict[str, Traffic] = {
     "poll": "ranging",
     "reply": "ranging",
+    "peer-reply": "ranging",
     "signal": "ranging",
     **dict.fromkeys(ON_AIR, "llr"),
 }

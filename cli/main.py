@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ..protocol.errors import InputError, RunError
-from . import control, describe, locate, report, reproduce, run, survey, sweep, view
+from . import access, control, describe, locate, report, reproduce, run, survey, sweep, view
 from .common import stderr
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
 for command in (
     *(run.run, control.inject, control.heal, control.link, control.status),
     *(view.view, report.report, sweep.sweep, locate.locate, survey.survey, reproduce.reproduce),
-    *(run.node, describe.compose, describe.scenarios, describe.schema),
+    *(run.node, describe.compose, access.access, describe.scenarios, describe.schema),
 ):
     app.command()(command)
 

@@ -59,6 +59,7 @@ class Observation:
     positions: Floats  # (n, 3): where the anchors say they are; NaN if unknown (fingerprints)
     values: Floats  # (n,): ranges in metres, or signal strengths in dBm
     sigmas: Floats | None = None  # (n,): per-anchor ranging noise, overriding `Setup.sigma`
+    peers: Mapping[str, float] = field(default_factory=dict)  # ranges to other agents, by id
 
 
 @dataclass(frozen=True, kw_only=True)

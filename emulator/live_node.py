@@ -61,7 +61,11 @@ class LiveNode:
         # Not the heartbeat to all: waking every process at one instant would make messages late.
         topics = [Subscription(k, RECORDER, recipe.name).topic(run) for k in ("run", "orders")]
         self._connection = Connection(
-            address, [*topics, *self._node_topics()], self._arrive, will=(run, will)
+            address,
+            [*topics, *self._node_topics()],
+            self._arrive,
+            will=(run, will),
+            senders=[*recipe.rules.anchors, *recipe.rules.agents],
         )
 
     def _node_topics(self) -> list[str]:
@@ -232,7 +236,7 @@ class LiveNode:
 async def find_run(address: Address, name: str, fingerprint: str, only: str | None) -> str:
     """Wait for a run of this scenario in which the node is missing; the newest, of several."""
     said = None
-    async with Remote(address) as remote:
+    async with Remote(address, node=name) as remote:
         for attempt in count():
             remote.connection.check()
             runs = await remote.discover(1.0) if remote.connection.connected else {}

@@ -59,7 +59,7 @@ class VirtualNetwork:
         """
         radio = self._plan.scenario.radio
         shared = radio.reach or radio.hops > 1 or radio.bitrate  # then any frame may matter
-        if shared or self._plan.scenario.detector.schedule != "async":
+        if shared or self._plan.peers or self._plan.scenario.detector.schedule != "async":
             return {}
         listening = {seat.node.id for seat in self._listeners["llr", "+", EVERYONE]}
         near: dict[str, set[str]] = {name: set() for name in listening}

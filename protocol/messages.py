@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, JsonValue, model_validator
 
+from .beliefs import PositionReport
 from .commands import Command, Order, Wire
 from .values import MAX_HOPS, MAX_NODES, Id, Length, Metres, Position, Probability
 
@@ -62,6 +63,18 @@ class Reply(Wire):
     """Picoseconds on the agent's clock, stamped by the emulated radio."""
 
 
+class PeerReply(Wire):
+    """An agent's half of two-way ranging with another. The stamps are those of a `reply`."""
+
+    kind: Literal["peer-reply"] = "peer-reply"
+    epoch: Count
+    measured_at: Time
+    poll_sent: Stamp
+    poll_received: Stamp
+    reply_sent: Stamp
+    reply_received: Stamp
+
+
 class Signal(Wire):
     """An anchor's answer to a poll in a signal-strength scenario."""
 
@@ -79,6 +92,8 @@ class Readings(Wire):
     epoch: Count
     measured_at: Time
     values: dict[Id, Metres]
+    peers: dict[Id, Metres] | None = Field(default=None, exclude_if=_unset)
+    """Its ranges to other agents."""
 
 
 class Llr(Wire):
@@ -93,6 +108,8 @@ class Llr(Wire):
     """The round (`rounds`) or the number of the turn (`sequential`)."""
     next: Id | None = None
     """Whose turn comes next (`sequential`)."""
+    belief: PositionReport | None = Field(default=None, exclude_if=_unset)
+    """Where it thinks it is, for the agents that range to it. Relays leave this out."""
     queued: Time | None = Field(default=None, exclude_if=_unset)
     """When it began to wait for the shared channel, if it had to."""
 

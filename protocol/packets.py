@@ -20,6 +20,7 @@ from .messages import (
     Estimate,
     Llr,
     Orders,
+    PeerReply,
     Poll,
     Presence,
     Query,
@@ -42,7 +43,7 @@ _RELIABLE = frozenset({"orders", "control", "ack"})
 _NOT_FINITE = re.compile(rb"[:,\[]\s*(NaN|-?Infinity)\s*[,\]}]")
 
 Body = (
-    Announce | Poll | Reply | Signal | Readings | Llr | Relay | Custom | Estimate
+    Announce | Poll | Reply | PeerReply | Signal | Readings | Llr | Relay | Custom | Estimate
     | Presence | Run | Orders | Control | Ack | Query | Status
 )  # fmt: skip
 

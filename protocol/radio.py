@@ -80,7 +80,8 @@ class Radio(Settings):
     def bits(self, body: OnAir) -> int:
         """The size of a message on the air."""
         if isinstance(body, Llr):
-            return HEADER_BITS + self.entry_bits(len(body.llr), relayed=False)
+            belief = body.belief.bits() if body.belief else 0
+            return HEADER_BITS + self.entry_bits(len(body.llr), relayed=False) + belief
         if isinstance(body, Relay):
             sizes = (self.entry_bits(len(e.message.llr), relayed=True) for e in body.entries)
             return HEADER_BITS + sum(sizes)

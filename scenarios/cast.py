@@ -14,6 +14,7 @@ from ..anchors.channels import Channel, GaussianRanges, Recording, SignalStrengt
 from ..anchors.routes import Route
 from ..anchors.signal import SignalField
 from ..anchors.site import Reach, Site
+from ..anchors.transponder import RecordedPeers, SimulatedPeers, Transponder
 from ..anchors.walls import Walls
 from ..anchors.world import AnchorReach, World
 from ..broker.air import Air
@@ -248,7 +249,21 @@ class Cast:
         )
         if access := self.network.access(agent.id):
             build = partial(_wrapped, build, Transmitter, self._scenario.radio, access)
+        if self.plan.peers:
+            build = partial(_wrapped, build, Transponder, self._peer_ranges, self._scenario.seed)
         return build
+
+    @cached_property
+    def _peer_ranges(self) -> SimulatedPeers | RecordedPeers:
+        plan = self.plan
+        if plan.replay:
+            return RecordedPeers(plan.replay.peers)
+        return SimulatedPeers(
+            site=self.world.site,
+            seed=self._scenario.seed,
+            sigma=plan.sigma or 0.0,
+            reach=plan.max_range,
+        )
 
 
 def _route(agent: AgentSpec) -> Route:

@@ -11,6 +11,7 @@ from ..agents.faults import AgentFault
 from ..agents.lies import Lie
 from ..anchors.faults import Collude, Fault, Moved, Nlos, Swap
 from ..anchors.plugins import BUILT_IN, fault_class
+from ..anchors.transponder import RADIO_FAULTS
 from ..protocol.commands import ChangeLink, Command, Heal, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.links import Link
@@ -72,6 +73,7 @@ class Rules:
     agents: Collection[str]
     plugins: Collection[str]  # the `module:Class` faults that the scenario file itself names
     measures: str
+    peers: bool  # whether agents range to each other
     snapshot: bool
     recorded: bool
     can_forge: bool  # whether a recording's ranges can be bent to another geometry
@@ -86,6 +88,7 @@ class Rules:
             return
         self._require([command.node], [*self.anchors, *self.agents], "a node")
         lying = command.node in self.agents and not isinstance(command, Move)
+        lying &= not (isinstance(command, Inject) and command.kind in RADIO_FAULTS)
         if isinstance(command, Move):
             self._check_move(command)
         elif isinstance(command, Inject):
@@ -101,7 +104,7 @@ class Rules:
             ends, agents = " and ".join(pair.between), sum(n in self.agents for n in pair.between)
             if not agents:
                 raise InputError(f"no messages pass between the anchors {ends}")
-            if pair.ranging if agents == 2 else pair.llr:
+            if (pair.ranging and not self.peers) if agents == 2 else pair.llr:
                 raise InputError(
                     f"only {'LLRs pass' if agents == 2 else 'ranging passes'} between {ends}"
                 )
@@ -123,9 +126,13 @@ class Rules:
         self.check_place(command.node, command.position)
 
     def _check_agent_fault(self, command: Inject) -> None:
+        if command.kind in RADIO_FAULTS and self.peers:
+            _validated(RADIO_FAULTS[command.kind], command.parameters, command.kind)
+            return
         if command.kind in BUILT_IN:
             raise InputError(
-                f"{command.node} is an agent, whose faults are lie and your own AgentFault"
+                f"{command.node} is an agent, whose faults are lie, your own AgentFault and, "
+                "with ranging.peers, bias and noise"
             )
         fault = _validated(agent_fault_class(command.kind), command.parameters, command.kind)
         if isinstance(fault, Lie):
@@ -174,7 +181,8 @@ class Rules:
     def _bearers(self, kind: Any) -> list[str]:
         """Which nodes can have a fault of this class here."""
         if issubclass(kind, Fault):
-            return ["anchor"] if self.measures in kind.measures else []
+            radio = ["agent"] if self.peers and kind in RADIO_FAULTS.values() else []
+            return ["anchor", *radio] if self.measures in kind.measures else []
         return ["agent"] if issubclass(kind, Lie | AgentFault) else []
 
 

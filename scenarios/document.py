@@ -24,7 +24,7 @@ _MAX_DEPTH = 20
 # Under these keys, 007 and 1E10 are names and not numbers.
 _TEXT_KEYS = frozenset(
     {"id", "inject", "heal", "move", "with", "between", "partition", "name", "description"}
-    | {"recording", "path"}
+    | {"recording", "path", "pattern", "truth"}
 )
 _TEXT_LISTS = frozenset({"agents", "anchors"})
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")

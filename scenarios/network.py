@@ -8,12 +8,13 @@ from ..anchors.site import Reach, Site
 from ..anchors.world import World
 from ..protocol.radio import HEADER_BITS
 from ..protocol.values import with_unit
-from .plan import Plan
+from .plan import PEER_METHOD, Plan
 
 _LONGEST_DRAIN = 600.0  # seconds to send each agent's queue once; a slower channel is refused
 # With waits of up to 4 frames for each contender, a busy ALOHA channel carries a load of 1/2,
 # at which it delivers the most (Abramson 1970).
 _ALOHA_SPREAD = 4
+_BELIEF_BITS = 2_000  # of a position belief with a dozen neighbours; a larger one takes two slots
 
 
 class Network:
@@ -54,6 +55,7 @@ class Network:
             for agent in self._site.near_places([place], self._ranging_reach):
                 heard[agent] += 1
         bits = HEADER_BITS + radio.entry_bits(max(heard.values()), relayed=radio.hops > 1)
+        bits += _BELIEF_BITS * any(map(self._plan.uses_peers, self._plan.agents))
         return bits / radio.bitrate if radio.bitrate else 0.0
 
     @cached_property
@@ -110,4 +112,6 @@ class Network:
                 warnings.append(f"{slow}, longer than {limit}, so its queues never drain; {mend}")
         if self.neighbours and len(self.members) > 1 and not any(self.neighbours.values()):
             warnings.append("no agent is within radio.reach of another at the start")
+        if plan.peers and not any(plan.uses_peers(a) or plan.has_protocol(a) for a in plan.agents):
+            warnings.append(f"no agent's method uses the ranges between agents; {PEER_METHOD} does")
         return warnings

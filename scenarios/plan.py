@@ -11,7 +11,9 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
+from ..anchors.transponder import RADIO_FAULTS
 from ..detection import Detector, MethodError, Protocol
+from ..detection.peers import PeerDetector
 from ..detection.registry import method_class
 from ..protocol.commands import ChangeLink, Inject, Move, Order
 from ..protocol.errors import InputError, suggest
@@ -23,6 +25,7 @@ from .replay import Replay
 from .schema import AgentSpec, AnchorSpec, DetectorSpec, RandomAgents, RandomAnchors, Scenario
 
 _RESERVED = (EVERYONE, RECORDER, DASHBOARD, "broker")
+PEER_METHOD = "spawn"  # the default where agents range to each other
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> "Plan":
@@ -43,6 +46,7 @@ class Plan:
         self.measures: Literal["range", "rss"] = (
             replay.measures if replay else "range" if scenario.rss is None else "rss"
         )
+        self.peers = self._has_peers()
         self.sigma = scenario.ranging.sigma or (None if replay else 1.0)
         self.area, self.max_range = self._extent()
         self.anchors = self._anchors()
@@ -93,14 +97,27 @@ class Plan:
         spec = self.scenario.recording
         if spec is None:
             return None
-        from_flag = any(path[0] == "recording" for path in self.document.overridden)
-        base = Path() if from_flag else self.document.path.parent
-        spec = spec.model_copy(
-            update={"path": str((base / Path(spec.path).expanduser()).resolve())}
-        )
+        flags, files = self.document.overridden, {}
+        for key, path in spec.files().items():
+            from_flag = ("recording",) in flags or ("recording", key) in flags
+            base = Path() if from_flag else self.document.path.parent
+            files[key] = str((base / Path(path).expanduser()).resolve())
+        spec = spec.model_copy(update=files)
         self.scenario = self.scenario.model_copy(update={"recording": spec})
         with self.blame("recording"):
             return Replay(spec)
+
+    def _has_peers(self) -> bool:
+        """Whether agents range to each other."""
+        ranging, path = self.scenario.ranging, ("ranging", "peers")
+        recorded = bool(self.replay and any(map(any, self.replay.peers.values())))
+        if ranging.peers and self.measures == "rss":
+            raise self._refuse(path, "has no meaning with rss")
+        if ranging.peers and self.replay and not recorded:
+            raise self._refuse(path, "needs a peers.csv in the recording")
+        if ranging.peers and ranging.stagger:
+            raise self._refuse(path, "goes without stagger: both ends of a range measure together")
+        return recorded if ranging.peers is None else ranging.peers
 
     def _extent(self) -> tuple[Area, float]:
         scenario = self.scenario
@@ -177,6 +194,7 @@ class Plan:
             agents=dict.fromkeys(agent.id for agent in self.agents),
             plugins=plugins,
             measures=self.measures,
+            peers=self.peers,
             snapshot=self.snapshot,
             recorded=self.replay is not None,
             can_forge=bool(self.replay and self.replay.routes) and self.measures == "range",
@@ -229,20 +247,33 @@ class Plan:
         if name in self.rules.anchors or isinstance(command, ChangeLink):
             return True
         if isinstance(command, Move):
-            return self.scenario.radio.reach is not None and not self._agents_by_id[name].external
+            needed = self.peers or self.scenario.radio.reach is not None
+            return needed and not self._agents_by_id[name].external
         return command.node == name
 
     def check_order(self, order: Order) -> None:
         """Raises InputError if the order cannot be carried out."""
         self.rules.check(order)
         command = order.command
-        if isinstance(command, Inject) and (agent := self._agents_by_id.get(command.node)):
+        if not isinstance(command, Inject) or command.kind in RADIO_FAULTS:
+            return
+        if agent := self._agents_by_id.get(command.node):
             self.check_can_lie(agent.id)
             if command.kind == "lie" and self.has_protocol(agent):
                 raise InputError(
                     f"lie changes LLRs, and {agent.id} runs a protocol of its own; "
                     "give it an AgentFault that overrides alter"
                 )
+            position = command.kind == "lie" and command.parameters.get("mode") == "position"
+            if position and not (self.peers and self.uses_peers(agent)):
+                raise InputError(
+                    f"{agent.id} tells nobody its position: that takes ranging.peers and "
+                    f"the method {PEER_METHOD}"
+                )
+
+    def uses_peers(self, agent: AgentSpec) -> bool:
+        """Whether its method sends position beliefs."""
+        return issubclass(self._method_class(agent), PeerDetector)
 
     def check_can_lie(self, name: str) -> None:
         if not self.cooperates(self._agents_by_id[name]):
@@ -262,8 +293,10 @@ class Plan:
     def detector(self, agent: AgentSpec) -> DetectorSpec:
         """The shared settings under the agent's own. Options are not shared across methods."""
         shared = self.scenario.detector
-        if self.measures == "rss" and "method" not in shared.model_fields_set:
-            shared = shared.model_copy(update={"method": "fingerprint"})
+        if (self.measures == "rss" or self.peers) and "method" not in shared.model_fields_set:
+            shared = shared.model_copy(
+                update={"method": PEER_METHOD if self.peers else "fingerprint"}
+            )
         own = agent.detector.model_dump(exclude_unset=True) if agent.detector else {}
         if own.get("method", shared.method) == shared.method:
             own["options"] = shared.options | own.get("options", {})

@@ -81,6 +81,9 @@ class Ranging(Settings):
     jitter, and longer once replies come late."""
     stagger: bool | None = None
     """Whether agents spread their polls over the period. If unset: with more than 8 agents."""
+    peers: bool | None = None
+    """Whether agents also range to each other, with the same noise and reach. If unset: only in a
+    recording that has such ranges."""
     phase: Literal["aligned", "random"] = "aligned"
     """`aligned`: the first poll is at time zero, so an event on a multiple of the period is
     measured at once, which is the best case. `random`: the seed shifts all polls by a part of the
@@ -90,7 +93,7 @@ class Ranging(Settings):
 class DetectorSpec(Settings):
     method: str = "robust"
     """A built-in method, an installed one, or `module:Class`: a detector or a protocol. With
-    `rss`, `fingerprint`."""
+    `rss`, `fingerprint`; with `ranging.peers`, `spawn`."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """The method's own options."""
     fault_prior: Annotated[
@@ -120,7 +123,8 @@ class SharedDetectorSpec(DetectorSpec):
     expiry: Interval | None = None
     """When a quiet peer's LLRs are forgotten. If unset: after 10 periods; in a snapshot, 50."""
     tolerance: float = Field(default=0.01, gt=0, le=1)
-    """An LLR is sent again when it moves by this times max(1, its size)."""
+    """An LLR is sent again when it moves by this times max(1, its size). With `spawn` the default
+    is 0.1."""
     max_iterations: int | None = Field(default=None, ge=1, le=100_000)
     """The most changed messages that an agent sends per epoch. If unset: 3; in a snapshot, 100."""
 

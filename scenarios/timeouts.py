@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..agents.schedules import REACTION
 from ..agents.settings import CooperationSettings, RangingSettings
 from ..protocol.links import Link, Traffic
 from ..protocol.radio import ON_AIR
@@ -28,6 +29,8 @@ _MAX_ITERATIONS = {"continuous": 3, "snapshot": 100}
 _REPEAT_PERIODS = 1.25  # over 1, so that an agent which measures each period never repeats
 _REPEATS_PER_EXPIRY = 3  # at least
 _ALOHA_PATIENCE = 4
+_LEAST_PACE = 0.02  # seconds
+_PEER_TOLERANCE = 0.1  # while positions creep, a finer one would never let the LLRs rest
 
 
 class _Worst(NamedTuple):
@@ -56,14 +59,15 @@ class Timeouts:
 
     def ranging(self, index: int, agent: str) -> RangingSettings:
         plan, ranging = self._plan, self._scenario.ranging
-        own = [ends for ends in self._pairs if agent in ends and self._anchors.intersection(ends)]
+        responders = self._anchors | self._roster - {agent} if plan.peers else self._anchors
+        own = [ends for ends in self._pairs if agent in ends and responders.intersection(ends)]
         link = _worst(self._scenario.link, own, "ranging")
         window = ranging.window or _LEAST_WINDOW + _JITTERS * link.jitter
         attempts = _attempts(link.loss) if plan.snapshot else 1
         silence = max(_LEAST_SILENCE, _SILENT_PERIODS * ranging.period)
         return RangingSettings(
             snapshot=plan.snapshot,
-            anchors=self._anchors,
+            responders=responders,
             period=ranging.period,
             phase=self._phase(index),
             times=plan.replay.times[agent] if plan.replay else None,
@@ -75,7 +79,8 @@ class Timeouts:
 
     def _phase(self, index: int) -> float:
         ranging, agents = self._scenario.ranging, len(self._plan.agents)
-        stagger = agents > _UNSTAGGERED_AGENTS if ranging.stagger is None else ranging.stagger
+        crowded = agents > _UNSTAGGERED_AGENTS and not self._plan.peers
+        stagger = crowded if ranging.stagger is None else ranging.stagger
         phase = ranging.period * index / agents if stagger else 0.0
         if ranging.phase == "random":
             phase += ranging.period * draws(self._scenario.seed, "phase").uniform()
@@ -90,6 +95,9 @@ class Timeouts:
         if scenario.radio.access == "aloha":  # several messages in a row often collide
             queueing *= _ALOHA_PATIENCE
         expiry = spec.expiry or _EXPIRY_PERIODS[scenario.mode] * period + spread + queueing
+        iterations = spec.max_iterations or _MAX_ITERATIONS[scenario.mode]
+        answer = max(link.latency + link.jitter + drain, _LEAST_PACE) + REACTION
+        coarse = self._plan.uses_peers(agent) and "tolerance" not in spec.model_fields_set
         return CooperationSettings(
             schedule=spec.schedule,
             peers=network.connected(agent.id),
@@ -100,8 +108,9 @@ class Timeouts:
             # No faster than the channel drains, or repeats would hold up the news.
             repeat=min(max(_REPEAT_PERIODS * period, drain), expiry / _REPEATS_PER_EXPIRY),
             expiry=expiry,
-            tolerance=spec.tolerance,
-            max_iterations=spec.max_iterations or _MAX_ITERATIONS[scenario.mode],
+            tolerance=_PEER_TOLERANCE if coarse else spec.tolerance,
+            max_iterations=iterations,
+            pace=answer if self._plan.snapshot else period / (iterations + 1),
         )
 
 
