@@ -30,7 +30,8 @@ def survey(
     area: Annotated[str | None, option("X0,Y0,X1,Y1", "What the map covers, in metres.")] = None,
     force: Force = False,
 ) -> None:
-    """Build a radio map from a signal-strength survey, and list the points to measure again."""
+    """Build a radio map from a signal-strength survey, and judge its accuracy and its points."""
+    from ..studies.surveys.accuracy import accuracy_lines
     from ..studies.surveys.survey import FADING, THRESHOLD, survey_into
 
     with progress("anchors") as show:
@@ -48,6 +49,8 @@ def survey(
     for note in summary["notes"]:
         stderr.print(f"note: {note}")
     stdout.print("{samples} samples of {anchors} anchors at {points} points".format_map(summary))
+    for line in accuracy_lines(summary):
+        stdout.print(line)
     if summary["refused"]:
         links = ["{anchor} at {point}".format_map(link) for link in summary["refused"]]
         stdout.print(f"new samples not taken, as they do not fit the map: {_some(links)}")

@@ -1,9 +1,7 @@
 """Bayesian fingerprinting (Chen and Juang 2012, eqs. 1 to 3) inside Algorithm 1 of Li et al. 2011.
 
-A reading z of a good anchor has the likelihood f(x) N(z; mean(x), variance(x)) in the cell x, where
-f is the reception frequency. A faulty anchor's reading says nothing about x: it is like that
-anchor's readings anywhere, and more scattered. The ratio of the two is raised to the reading's
-confidence, so a doubted reading neither moves the fix nor accuses its anchor.
+Each reading's likelihood ratio of good to faulty is raised to the reading's confidence, so a
+doubted reading neither moves the fix nor accuses its anchor.
 
 Nothing that a peer says is carried to the next epoch, where it would be counted twice. Instead the
 agent keeps a track that trusts every anchor, and for each anchor a track without it. An anchor is
@@ -25,13 +23,15 @@ from ..geometry import NO_ANCHORS, Frame
 from ..posterior.grid import sum_product
 from ..posterior.model import LLR_LIMIT
 from .filters import FADING, MAX_WINDOW, Filter, FilterName
+from .kriging import MapModel
+from .likelihood import Likelihood
 from .motion import Tracks
-from .radio_map import shared_map
+from .neighbours import weighted_nearest
+from .radio_map import shared_fingerprints, shared_map
+from .tuning import Settings, choose
 
-_FAULT_SCATTER = 8.0  # dB
 _SPIKE_LLR = 3.5  # the most that one reading can say against an anchor: 3% may be mere spikes
 _LOUDEST = 1e3  # dBm either way; readings are clipped to keep their squares finite
-_RAREST = 0.05  # no survey is long enough to show that an anchor is never heard somewhere
 _PERSISTENCE = 0.3  # seconds: the correlation time of a walking agent's errors
 _LEAST_NOVELTY = 0.02  # what a second reading at the same instant is worth
 _MEMORY = 1.0  # seconds in which earlier evidence about an anchor fades to 1/e
@@ -45,7 +45,9 @@ class _Epoch(NamedTuple):
     """All that `solve` needs. The rows are the anchors heard within the window."""
 
     anchors: tuple[str, ...]
-    centres: Floats  # (cells, 2): of those where the agent can be
+    rows: np.ndarray  # (anchors,): in the map
+    levels: Floats  # (anchors,): the window's weighted means
+    cells: np.ndarray  # of the map: those where the agent can be
     trusting: Floats  # (cells,): the log prior from the track that trusts every anchor
     priors: Floats  # (anchors, cells): from the track without that anchor
     ratios: Floats  # (anchors, cells): log likelihood if good, less that if faulty
@@ -67,6 +69,12 @@ class Fingerprint(Detector):
         tracking: bool = True
         speed: float = Field(default=1.4, gt=0, le=1e3)  # metres a second, when walking
         estimate: Literal["map", "mean"] = "mean"
+        # The fields of `Settings`. Cross-validation on the survey chooses those left out.
+        map_model: MapModel | None = None
+        sharpness: float | None = Field(default=None, ge=0.01, le=1)
+        silence: bool | None = None
+        confined: bool | None = None
+        neighbours: float | None = Field(default=None, ge=0, le=1)
 
     def __init__(self, setup: Setup, options: Any = None) -> None:
         super().__init__(setup, options)
@@ -74,14 +82,14 @@ class Fingerprint(Detector):
             raise MethodError("fingerprint needs a survey: signal strengths at known points")
         self._height = float(Frame.of(setup).origin[2])
         self._filter = Filter(self.options.filter, self.options.floor)
-        self._map = shared_map(setup.survey, self._filter, setup.area)
-        fingerprints = self._map.fingerprints
+        fingerprints, area = shared_fingerprints(setup.survey, self._filter), (*setup.area,)
+        given = self.options.model_dump(include=set(Settings._fields), exclude_none=True)
+        published = self.options.estimate == "map"  # cross-validation judges the mean only
+        self._settings = Settings(**given) if published else choose(fingerprints, area, **given)
+        self._map = shared_map(fingerprints, area, self._settings.map_model)
+        self._likelihood = Likelihood(self._map)
         self._rows = {anchor: row for row, anchor in enumerate(fingerprints.anchors)}
-        self._noise_variance = fingerprints.noise**2
         self._prior_llr = prior_llr(setup.fault_prior)
-        self._reception = np.maximum(self._map.reception, _RAREST)
-        self._fault_means = self._map.means.mean(axis=1)
-        self._fault_variances = self._map.means.var(axis=1) + _FAULT_SCATTER**2
         certain = math.isinf(self._prior_llr)
         self._incoming_limits = (-math.inf, math.inf) if certain else (-_SURE, _SURE)
         self._tracks = Tracks(self._map, self.options.speed)
@@ -117,8 +125,16 @@ class Fingerprint(Detector):
         # (1 - r) / (1 + r) of the information.
         novelty = max(math.tanh(elapsed / (2 * _PERSISTENCE)), _LEAST_NOVELTY)
         powers, levels = novelty * weights[:, -1], np.nan_to_num(samples[:, -1])
-        ratios, crowding = self._likelihood(rows, levels, np.ones(len(rows)), powers)
-        self._epoch = self._new_epoch(rows, self._tracks.log_priors() + crowding, ratios, powers)
+        ratios, crowding = self._likelihood.of(
+            rows, levels, repeats=np.ones(len(rows)), powers=powers
+        )
+        self._epoch = self._new_epoch(
+            rows,
+            _means(samples, weights),
+            priors=self._tracks.log_priors() + crowding,
+            ratios=ratios,
+            readings=powers,
+        )
         _, llrs = self._step(self._epoch, np.full(len(self._epoch.anchors), self._prior_llr))
         self._memory[rows] = np.clip(llrs, -_MOST_REMEMBERED, _MOST_REMEMBERED)
         # The tracks without one anchor count the others as far as this agent trusts them.
@@ -129,10 +145,12 @@ class Fingerprint(Detector):
     def _static_epoch(self) -> _Epoch:
         """The whole window under a uniform prior. Its readings share the map's error."""
         rows, samples, weights = self._filtered()
-        repeats = weights.sum(axis=1)
-        levels = (weights * np.nan_to_num(samples)).sum(axis=1) / repeats
-        ratios, crowding = self._likelihood(rows, levels, repeats, np.ones(len(rows)))
-        return self._new_epoch(rows, np.tile(crowding, (len(rows) + 1, 1)), ratios, repeats)
+        repeats, levels = weights.sum(axis=1), _means(samples, weights)
+        ratios, crowding = self._likelihood.of(
+            rows, levels, repeats=repeats, powers=np.ones(len(rows))
+        )
+        priors = np.tile(crowding, (len(rows) + 1, 1))
+        return self._new_epoch(rows, levels, priors=priors, ratios=ratios, readings=repeats)
 
     def _filtered(self) -> tuple[np.ndarray, Floats, Floats]:
         """The map's rows for the window's anchors, their readings, and the readings' weights."""
@@ -141,13 +159,17 @@ class Fingerprint(Detector):
         return rows, samples, self._filter.weights(samples)
 
     def _new_epoch(
-        self, rows: np.ndarray, priors: Floats, ratios: Floats, readings: Floats
+        self, rows: np.ndarray, levels: Floats, *, priors: Floats, ratios: Floats, readings: Floats
     ) -> _Epoch:
         """`readings` is how many whole readings each anchor's ratio stands for."""
-        cells = _plausible(priors, ratios)
+        cells = _plausible(priors, ratios, _NEGLIGIBLE / self._settings.sharpness)
+        if self._settings.silence or self._settings.confined:  # these may favour any other cell
+            cells[:] = True
         return _Epoch(
             anchors=tuple(self._map.fingerprints.anchors[row] for row in rows),
-            centres=self._map.centres[cells],
+            rows=rows,
+            levels=levels,
+            cells=cells,
             trusting=priors[0, cells],
             priors=np.ascontiguousarray(priors[1:, cells]),
             ratios=np.ascontiguousarray(ratios[:, cells]),
@@ -163,11 +185,7 @@ class Fingerprint(Detector):
         incoming = np.array(incoming_llrs(self._prior_llr, peers, epoch.anchors))
         beliefs, llrs = self._step(epoch, incoming)
         p_faulty = expit(incoming + llrs)
-        all_good = np.prod(1 - p_faulty)
-        shares = all_good * softmax(beliefs[0] - epoch.priors[0] + epoch.trusting)
-        if all_good < 1:
-            shares += (1 - all_good) * (p_faulty / p_faulty.sum()) @ softmax(beliefs, axis=1)
-        centres = epoch.centres
+        centres, shares = self._places(epoch, beliefs, p_faulty)
         position = shares @ centres if self.options.estimate == "mean" else centres[shares.argmax()]
         offsets = centres - position
         covariance = (shares * offsets.T) @ offsets + np.diag(np.square(self._map.cell) / 12)
@@ -184,6 +202,26 @@ class Fingerprint(Detector):
             p_faulty=dict(zip(epoch.anchors, p_faulty.tolist(), strict=True)),
         )
 
+    def _places(self, epoch: _Epoch, beliefs: Floats, p_faulty: Floats) -> tuple[Floats, Floats]:
+        """Where the agent may be, and each place's probability. No verdict depends on this."""
+        _, sharpness, silence, confined, neighbours = self._settings
+        prior = confined * self._map.log_nearness[epoch.cells]
+        if silence:
+            beliefs = beliefs + self._likelihood.silence(epoch.rows)[epoch.cells]
+        trusting = beliefs[0] - epoch.priors[0] + epoch.trusting
+        all_good = np.prod(1 - p_faulty)
+        shares = all_good * softmax(sharpness * trusting + prior)
+        if all_good < 1:
+            without = softmax(sharpness * beliefs + prior, axis=1)
+            shares += (1 - all_good) * (p_faulty / p_faulty.sum()) @ without
+        centres = self._map.centres[epoch.cells]
+        if not neighbours:
+            return centres, shares
+        survey = self._map.fingerprints
+        points, weights = weighted_nearest(survey, epoch.rows, epoch.levels, 1 - p_faulty)
+        shares = np.concatenate([(1 - neighbours) * shares, neighbours * weights])
+        return np.vstack([centres, points]), shares
+
     def _readings(self, observation: Observation) -> Floats:
         """One per surveyed anchor, NaN if it was not heard."""
         if np.shape(observation.values) != (len(observation.anchors),):
@@ -193,24 +231,6 @@ class Fingerprint(Detector):
             if anchor in self._rows and math.isfinite(value):
                 readings[self._rows[anchor]] = value
         return np.clip(readings, -_LOUDEST, _LOUDEST)
-
-    def _likelihood(
-        self, rows: np.ndarray, levels: Floats, repeats: Floats, powers: Floats
-    ) -> tuple[Floats, Floats]:
-        """Eq. 3 as logarithms: each anchor's ratio, and the part that belongs to no one anchor.
-
-        The paper's P(f_m | s) is anchor m's share of all receptions at s. The second result is that
-        share's divisor: it disfavours cells where more anchors would have been heard.
-        """
-        radio_map = self._map
-        variances = radio_map.variances[rows] + self._noise_variance / repeats[:, None]
-        squares = (levels[:, None] - radio_map.means[rows]) ** 2 / variances
-        good = np.log(self._reception[rows] / np.sqrt(variances)) - squares / 2
-        scatter = self._fault_variances[rows]
-        faulty = -(np.log(scatter) + (levels - self._fault_means[rows]) ** 2 / scatter) / 2
-        faulty += np.log(self._reception[rows].mean(axis=1))
-        ratios = powers[:, None] * (good - faulty[:, None])
-        return ratios, -powers.sum() * np.log(self._reception.sum(axis=0))
 
     def _step(self, epoch: _Epoch, incoming: Floats) -> tuple[Floats, Floats]:
         """Lines 5 to 10 of Algorithm 1: a belief per prior, and the LLRs. Two answers are kept."""
@@ -232,7 +252,11 @@ class Fingerprint(Detector):
         return ""
 
 
-def _plausible(priors: Floats, ratios: Floats) -> np.ndarray:
+def _means(samples: Floats, weights: Floats) -> Floats:
+    return (weights * np.nan_to_num(samples)).sum(axis=1) / weights.sum(axis=1)
+
+
+def _plausible(priors: Floats, ratios: Floats, margin: float) -> np.ndarray:
     """The cells that can matter to some track, whichever anchors the peers may call faulty."""
     best, worst = (priors + bound(ratios, 0).sum(axis=0) for bound in (np.maximum, np.minimum))
-    return (best >= worst.max(axis=1, keepdims=True) - _NEGLIGIBLE).any(axis=0)
+    return (best >= worst.max(axis=1, keepdims=True) - margin).any(axis=0)

@@ -5,13 +5,16 @@
 Each anchor's trend, source included, is fitted to the survey, so anchor positions are not needed.
 Shadowing has an exponential covariance. It and the nugget, which is what varies over less than the
 survey's spacing, belong to the building: all anchors share their maximum-likelihood values.
+
+That is the model `path-loss`, which knows only the points where an anchor was heard. `filled` also
+takes the anchor to be too weak to hear at the others, and `flat` is `filled` without the trend.
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -20,6 +23,8 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from ..base import Floats, MethodError
 from .filters import STEP
 from .points import Fingerprints
+
+MapModel = Literal["path-loss", "filled", "flat"]
 
 _SOURCES = 40  # candidates along each axis
 _TREND_PARAMETERS = 4
@@ -42,21 +47,31 @@ class Trend(NamedTuple):
 class Kriging:
     """Interpolates every anchor's mean strength and reception frequency."""
 
-    def __init__(self, fingerprints: Fingerprints) -> None:
+    def __init__(
+        self, fingerprints: Fingerprints, model: MapModel = "path-loss", kernel: Any = None
+    ) -> None:
         self.fingerprints = fingerprints
+        self.model: MapModel = model
         self._places = places = fingerprints.positions
         self.spacing = _spacing(places)
-        heard = fingerprints.counts > 0
-        self._trends = [
-            _fit_trend(places[where], means[where], self.spacing)
-            for where, means in zip(heard, fingerprints.means, strict=True)
-        ]
-        self._residuals = fingerprints.means - [trend.at(places) for trend in self._trends]
-        groups = defaultdict(list)  # anchors heard at the same points share one factorization
-        for anchor, where in enumerate(heard):
+        means = fingerprints.means if model == "path-loss" else fingerprints.filled
+        known = np.isfinite(means)
+        groups = defaultdict(list)  # anchors known at the same points share one factorization
+        for anchor, where in enumerate(known):
             groups[where.tobytes()].append(anchor)
-        self._groups = [(anchors, heard[anchors[0]]) for anchors in groups.values()]
-        self._kernel = self._fit_kernel()
+        self._groups = [(anchors, known[anchors[0]]) for anchors in groups.values()]
+        trends: dict[int, Trend] = {}
+        for anchors, where in self._groups:
+            sloped = self._has_trend(int(where.sum()))
+            fitted = _fit_trends(places[where], means[anchors][:, where], self.spacing, sloped)
+            trends.update(zip(anchors, fitted, strict=True))
+        self._trends = [trends[anchor] for anchor in range(len(means))]
+        self._residuals = means - [trend.at(places) for trend in self._trends]
+        self._kernel = self._fit_kernel() if kernel is None else kernel
+
+    def refitted(self, fingerprints: Fingerprints) -> "Kriging":
+        """Of other points in the same building: new trends, and this covariance."""
+        return Kriging(fingerprints, self.model, self._kernel)
 
     @property
     def covariance(self) -> tuple[float, float, float]:
@@ -68,13 +83,14 @@ class Kriging:
         """The mean in dBm and the variance of its error in dB^2, each (anchors, places)."""
         means = np.array([trend.at(places) for trend in self._trends])
         variances = np.empty_like(means)
-        for anchors, where in self._groups:
-            process = _process(
-                self._kernel, self._places[where], self._residuals[anchors][:, where]
-            )
-            shadowing, deviation = process.predict(places, return_std=True)
-            means[anchors] += shadowing.T
-            variances[anchors] = deviation.T**2
+        among, across = self._kernel(self._places), self._kernel(self._places, places)
+        unexplained = self._kernel.diag(places)
+        for anchors, where in self._groups:  # the kernel is evaluated once for all the groups
+            factor = cholesky(among[np.ix_(where, where)], lower=True)
+            gains = solve_triangular(factor, across[where], lower=True)
+            whitened = solve_triangular(factor, self._residuals[anchors][:, where].T, lower=True)
+            means[anchors] += whitened.T @ gains
+            variances[anchors] = unexplained - (gains**2).sum(axis=0)
         return means, variances
 
     def reception(self, places: Floats) -> Floats:
@@ -94,6 +110,9 @@ class Kriging:
         precisions = cho_solve((process.L_, True), np.eye(len(process.L_))).diagonal()
         return process.alpha_ / precisions, process.alpha_ / np.sqrt(precisions)
 
+    def _has_trend(self, points: int) -> bool:
+        return self.model != "flat" and points >= 2 * _TREND_PARAMETERS
+
     def _fit_kernel(self) -> Any:
         variance = ConstantKernel(_TYPICAL_DB**2, (0.01, 1e4))
         decay = Matern(2 * self.spacing, (self.spacing / 2, 100 * self.spacing), nu=0.5)
@@ -104,7 +123,7 @@ class Kriging:
             if len(points) > 1 and len(processes) < _FIT_GROUPS:
                 offsets = self._places[points] - self._places[points].mean(axis=0)
                 central = points[np.argsort((offsets**2).sum(axis=1), kind="stable")[:_FIT_POINTS]]
-                fitted = _TREND_PARAMETERS if _has_trend(len(points)) else 1
+                fitted = _TREND_PARAMETERS if self._has_trend(len(points)) else 1
                 unbias = np.sqrt(len(points) / (len(points) - fitted))
                 residuals = unbias * self._residuals[anchors][:, central]
                 processes.append(_process(kernel, self._places[central], residuals))
@@ -136,29 +155,27 @@ def _spacing(places: Floats) -> float:
     return float(np.median(distances.min(axis=1)))
 
 
-def _has_trend(points: int) -> bool:
-    return points >= 2 * _TREND_PARAMETERS
-
-
 def _log_distances(sources: Floats, places: Floats, height: float) -> Floats:
     return 0.5 * np.log10(cdist(sources, places, "sqeuclidean") + height**2)
 
 
-def _fit_trend(places: Floats, means: Floats, spacing: float) -> Trend:
-    """Least squares over a grid of sources in and around the survey; flat if nothing fits.
+def _fit_trends(places: Floats, means: Floats, spacing: float, sloped: bool) -> list[Trend]:
+    """For each row, least squares over a grid of sources in and around the survey.
 
     A survey cannot resolve a peak narrower than its spacing, so half of that is the height.
     """
-    height, level = spacing / 2, float(means.mean())
-    if not _has_trend(len(means)):
-        return Trend(places[0], height, level, 0.0)
+    height, levels = spacing / 2, means.mean(axis=1)
+    if not sloped:
+        return [Trend(places[0], height, level, 0.0) for level in levels]
     margin = 0.2 * np.ptp(places, axis=0).max() + height
     xs, ys = np.linspace(places.min(axis=0) - margin, places.max(axis=0) + margin, _SOURCES).T
     sources = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     features = _log_distances(sources, places, height)
     centres = features.mean(axis=1)
     features -= centres[:, None]
-    products = np.minimum(features @ (means - level), 0)  # strength never rises with distance
+    products = np.minimum((means - levels[:, None]) @ features.T, 0)  # never rising with distance
     slopes = products / np.maximum((features**2).sum(axis=1), 1e-9)
-    best = int(np.argmax(slopes * products))
-    return Trend(sources[best], height, level - slopes[best] * centres[best], slopes[best])
+    return [
+        Trend(sources[best], height, level - slope[best] * centres[best], slope[best])
+        for level, slope, best in zip(levels, slopes, (slopes * products).argmax(1), strict=True)
+    ]

@@ -13,6 +13,8 @@ MAX_POINTS = 2_000  # Kriging's time grows with the cube of this
 MAX_ANCHORS = 1_000
 SURVEY_WINDOW = 50  # the surveyor stands still, so the window can be long
 SAME_PLACE = 1.0  # metres by which the rows of one point may differ
+_WEAKEST_SHARE = 0.01  # a quantile, as the very weakest mean may be a stray
+_BELOW_HEARING = 10.0  # dB, like the customary -100 dBm for radios that hear down to -90
 _UNMEASURED_NOISE = 2.0  # dB, assumed of a survey that repeats no sample
 
 
@@ -49,6 +51,29 @@ class Fingerprints:
             means[cells], variances[cells] = _weighted_moments(samples.astype(float), screen)
         positions = _point_positions(survey, points)
         return cls(tuple(anchors), tuple(points), positions, counts, means, variances)
+
+    def at(self, points: np.ndarray) -> "Fingerprints":
+        """Only the points with these indices, and the anchors heard at any of them."""
+        anchors = np.flatnonzero(self.counts[:, points].any(axis=1))
+        links = np.ix_(anchors, points)
+        return Fingerprints(
+            anchors=tuple(self.anchors[anchor] for anchor in anchors),
+            points=tuple(self.points[point] for point in points),
+            positions=self.positions[points],
+            counts=self.counts[links],
+            means=self.means[links],
+            variances=self.variances[links],
+        )
+
+    @cached_property
+    def inaudible(self) -> float:
+        """The strength in dBm that stands for an anchor that is not heard."""
+        return float(np.nanquantile(self.means, _WEAKEST_SHARE)) - _BELOW_HEARING
+
+    @cached_property
+    def filled(self) -> Floats:
+        """The means, with an unheard anchor at `inaudible`."""
+        return np.nan_to_num(self.means, nan=self.inaudible)
 
     @property
     def reception(self) -> Floats:

@@ -9,7 +9,7 @@ from anchorwatch.detection.fingerprint.filters import Filter
 from anchorwatch.detection.fingerprint.kriging import Kriging
 from anchorwatch.detection.fingerprint.points import Fingerprints
 from anchorwatch.detection.fingerprint.quality import suspects, update
-from anchorwatch.detection.fingerprint.radio_map import shared_map
+from anchorwatch.detection.fingerprint.radio_map import shared_fingerprints, shared_map
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.dataset import SurveySamples
 from anchorwatch.records.run_folder import write_survey
@@ -35,7 +35,7 @@ def test_a_points_mean_is_weighted_by_confidence_and_receptions_are_counted():
 
 
 def test_the_map_is_as_close_to_the_true_field_as_it_says(office):
-    radio_map = shared_map(office.survey, Filter(), office.area)
+    radio_map = shared_map(shared_fingerprints(office.survey, Filter()), office.area)
     cells = radio_map.centres[::7]
     truth = [
         [office.field.mean(name, office.anchors[name], (*cell, 1)) for cell in cells]
