@@ -192,6 +192,11 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         "messages": f"{summary['ranging_messages']} ranging, {summary['llr_messages']} LLR; "
         f"dropped: {_counts(summary['dropped'])}",
     }
+    if summary["airtime_share"] is not None:
+        figures["channel"] = (
+            f"{summary['llr_bits']} bits, {_percent(summary['airtime_share'])} of the airtime, "
+            f"{summary['collisions']} collisions; LLRs were {_ms(summary['llr_age_mean_s'])} old"
+        )
     if summary["converged"] is not None:
         took, settled = _ms(summary["convergence_time_s"]), _ms(summary["settled_at_s"])
         figures["converged"] = (

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..broker.impairments import Links
-from ..protocol.commands import ChangeLink, Heal, Inject, Order
+from ..protocol.commands import ChangeLink, Heal, Inject, Move, Order
 from ..protocol.errors import InputError, RunError
 from ..protocol.packets import Packet
 from ..protocol.values import with_unit
@@ -21,53 +21,18 @@ from ..records.events import (
     EndReason,
     Event,
     Received,
-    Started,
     TrueFault,
-    TrueRoute,
 )
 from ..records.output import write_summary, write_whole
 from ..records.run_folder import EventLog, RunTables, claim_run_folder, write_survey
 from ..records.summary import summarise
 from ..scenarios.cast import Cast
-from ..scenarios.schema import MAX_EVENTS, AgentSpec
+from ..scenarios.schema import MAX_EVENTS
+from .world_events import Lookout, start_event
 
 
 def new_run_id() -> str:
     return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-
-
-def _start_event(cast: Cast, run: str, broker: str | None) -> Started:
-    plan, replay = cast.plan, cast.plan.replay
-    shared = plan.detector(AgentSpec(id="any"))
-    heights = {cast.setup(agent).height for agent in plan.agents}
-    return Started(
-        run=run,
-        scenario=plan.name,
-        seed=plan.scenario.seed,
-        mode=plan.scenario.mode,
-        measures=plan.measures,
-        period=plan.scenario.ranging.period,
-        area=plan.area,
-        broker=broker,
-        link=plan.scenario.link,
-        anchors=dict(cast.world.anchors),
-        agents={agent.id: plan.detector(agent).method for agent in plan.agents},
-        setup={
-            "area": list(plan.area),
-            "max_range": plan.max_range,
-            "sigma": plan.sigma if plan.measures == "range" else None,
-            "fault_prior": plan.fault_prior(shared),
-            "height": heights.pop() if len(heights) == 1 else None,
-        },
-        routes={
-            agent: TrueRoute(
-                times=[*route.times], points=[*route.points], loop=route.loop, recorded=bool(replay)
-            )
-            for agent, route in cast.world.first_routes.items()
-            if route
-        },
-        epochs=replay and {agent.id: replay.times[agent.id] for agent in plan.agents},
-    )
 
 
 class Recorder:
@@ -83,8 +48,9 @@ class Recorder:
         self.links = Links(plan.scenario.link)
         self._follow(self.orders)
         self._faults: dict[str, object] = {}
-        self.board = Board(_start_event(cast, run, broker))
+        self.board = Board(start_event(cast, run, broker))
         self._truth = self.board.scorer.truth
+        self._lookout = Lookout(cast, needed=bool(folder or broker))  # only to be drawn
         self._files: tuple[EventLog, RunTables] | None = None
         self._force = force
         self.recording = False
@@ -157,14 +123,25 @@ class Recorder:
         """`size` is what came over the wire; in virtual time, that of our own encoding."""
         if self.next_order() <= now:
             self.advance(now)
-        body, truth, payload = packet.body, None, None
+        if self._lookout.next_look <= now and (hearing := self._lookout.look(now)):
+            self._record(hearing)
+        body, truth, walled, payload = packet.body, None, (), None
         if size is None:
             size = len(payload := packet.encode())
         if body.kind == "estimate":
             truth = self._truth.position(packet.sender, packet.time)
         elif body.kind == "readings":
             truth = self._truth.position(packet.sender, body.measured_at)
-        self._record(Received(at=now, size=size, truth=truth, packet=packet), payload)
+            if self.plan.scenario.walls:
+                walled = tuple(
+                    anchor
+                    for anchor in body.values
+                    if anchor in self._world.anchors
+                    and self._world.blocked(anchor, packet.sender, body.measured_at)
+                )
+        self._record(
+            Received(at=now, size=size, truth=truth, walled=walled, packet=packet), payload
+        )
 
     def next_order(self) -> float:
         """When the next order takes effect."""
@@ -179,6 +156,8 @@ class Recorder:
             link = self.links.timeline.at(order.at) if isinstance(command, ChangeLink) else None
             faults = self._changes(order.at, command) if isinstance(command, Inject | Heal) else {}
             self._record(Applied(at=order.at, command=command, faults=faults, link=link))
+            if isinstance(command, Move):
+                self._lookout.moved(order.at)
 
     def _changes(self, at: float, command: Inject | Heal) -> dict[str, TrueFault | None]:
         """The nodes whose fault this command changes: a swap reaches a second anchor."""
@@ -211,9 +190,7 @@ class Recorder:
         """Take a live command, for a time still to come. Raises InputError if it is wrong."""
         if len(self.orders) >= MAX_EVENTS:
             raise InputError(f"this run has reached its limit of {MAX_EVENTS:,} commands")
-        self.plan.rules.check(order)
-        if isinstance(order.command, Inject) and order.command.kind == "lie":
-            self.plan.check_can_lie(order.command.node)
+        self.plan.check_order(order)
         orders = list(self.orders)
         insort(orders, order, key=lambda other: other.at)
         self._follow(orders)

@@ -7,7 +7,11 @@ from pydantic import Field, JsonValue
 from .commands import Wire
 from .links import Link
 from .messages import Estimate
+from .radio import Radio
 from .values import Id, Position
+
+# As in the scenario: `from` and `to`, and its material or its own numbers.
+Wall = dict[str, JsonValue]
 
 
 class AnchorStatus(Wire):
@@ -36,6 +40,8 @@ class AgentStatus(Wire):
     estimate: Estimate | None
     error: float | None
     readings: dict[Id, float]
+    peers: dict[Id, float] = Field(default_factory=dict)
+    """Its newest ranges to other agents."""
 
 
 class FaultOutcome(Wire):
@@ -77,3 +83,7 @@ class Status(Wire):
     lateness_median_s: float | None
     lateness_p99_s: float | None
     warnings: list[str] = Field(default_factory=list)
+    radio: Radio = Radio()
+    walls: list[Wall] = Field(default_factory=list)
+    hears: dict[Id, list[Id]] | None = None
+    """The agents that each cooperating agent hears directly now; null if the reach is unlimited."""

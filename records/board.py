@@ -10,7 +10,7 @@ from typing import Any
 from ..protocol.messages import CLOCK_TOLERANCE, Estimate, Presence, Readings
 from ..protocol.packets import Packet
 from ..protocol.status import AgentStatus, AnchorStatus, Status
-from .events import Applied, Ended, Event, Received, Started
+from .events import Applied, Ended, Event, Hearing, Received, Started
 from .holdings import Holdings
 from .scoring.decisions import FLAGGED
 from .scoring.scorer import Scorer
@@ -33,7 +33,7 @@ class _Agent:
 class Board:
     def __init__(self, start: Started) -> None:
         self.start = start
-        self.scorer, self.traffic = Scorer(start), Traffic()
+        self.scorer, self.traffic = Scorer(start), Traffic(start.radio)
         self.time = 0.0
         self.link = start.link
         self.end: Ended | None = None
@@ -47,17 +47,20 @@ class Board:
         self._clock_errors: dict[str, float] = {}
         self._left_early: set[str] = set()
         self._holdings = Holdings()
+        self._hears = start.neighbours
 
     def take(self, event: Event) -> None:
         self.time = max(self.time, event.at)
         if isinstance(event, Received):
-            self.traffic.count(event.packet.body.kind, event.size)
+            self.traffic.count(event.packet.body, event.size)
             if event.packet.sender in self._nodes:
                 self._message(event.at, event.packet, event.truth)
                 self.scorer.message(event)
         elif isinstance(event, Applied):
             self.link = event.link or self.link
             self.scorer.command(event)
+        elif isinstance(event, Hearing):
+            self._hears = (self._hears or {}) | event.hears
         elif isinstance(event, Ended):
             self.end, self.recorder_dropped = event, event.dropped
             self.scorer.finish(event.at)
@@ -125,7 +128,7 @@ class Board:
             )
         if self.end and self.end.reason == "cut-short":
             warnings.append("the recording breaks off; the figures cover what was recorded")
-        return warnings + (self.end.warnings if self.end else [])
+        return warnings + self.start.warnings + (self.end.warnings if self.end else [])
 
     def status(self) -> Status:
         median, p99 = self.traffic.lateness() if self.start.broker else (None, None)
@@ -146,6 +149,9 @@ class Board:
             lateness_median_s=median,
             lateness_p99_s=p99,
             warnings=self.warnings(p99 if self.end or self.time >= _SETTLING else None),
+            radio=self.start.radio,
+            walls=self.start.walls,
+            hears=self._hears,
         )
 
     def _node_status(self, name: str) -> dict[str, Any]:
@@ -177,4 +183,5 @@ class Board:
             estimate=agent.estimate,
             error=agent.estimate and distance(agent.estimate.position, agent.truth),
             readings=agent.readings.values if agent.readings else {},
+            peers=(agent.readings and agent.readings.peers) or {},
         )

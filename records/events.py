@@ -17,6 +17,8 @@ from ..protocol.commands import Command, Wire
 from ..protocol.errors import InputError
 from ..protocol.links import Link
 from ..protocol.packets import Packet
+from ..protocol.radio import Radio
+from ..protocol.status import Wall
 from ..protocol.values import Position
 from .output import FORMAT_VERSION
 
@@ -65,12 +67,16 @@ class Started(Wire):
     """Each agent's true path, until a command moves it. One that has no truth is left out."""
     epochs: dict[str, list[float]] | None = None
     """When each agent is due to measure a recording; null if that is every `period`."""
+    radio: Radio = Radio()
     neighbours: dict[str, list[str]] | None = None
-    """The agents that each agent hears directly at the start; null is all."""
-    hops: int = 1
-    """How many hops an LLR message may make."""
-    walls: list[dict[str, JsonValue]] = Field(default_factory=list)
-    """Each with `from` and `to`, as in the scenario."""
+    """The agents that each cooperating agent hears directly at the start; null is all."""
+    walls: list[Wall] = Field(default_factory=list)
+    protocols: list[str] = Field(default_factory=list)
+    """The agents whose method is a user's own protocol."""
+    peer_users: list[str] = Field(default_factory=list)
+    """Those whose method uses ranges to other agents, and sends its belief of its position."""
+    warnings: list[str] = Field(default_factory=list)
+    """What is doubtful in the scenario."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -111,6 +117,14 @@ class Applied(Wire):
     link: Link | None = None
 
 
+class Hearing(Wire):
+    """Agents have moved, so these now hear other agents than before."""
+
+    event: Literal["hearing"] = "hearing"
+    at: float
+    hears: dict[str, list[str]]
+
+
 EndReason = Literal["duration", "quiet", "interrupted", "failed", "cut-short"]
 
 
@@ -123,7 +137,7 @@ class Ended(Wire):
     warnings: list[str] = Field(default_factory=list)
 
 
-Event = Started | Received | Applied | Ended
+Event = Started | Received | Applied | Hearing | Ended
 _EVENT = TypeAdapter(Annotated[Event, Field(discriminator="event")])
 
 

@@ -1,6 +1,8 @@
 """Writing a run folder as the events come, or again from its events.jsonl."""
 
 import contextlib
+from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,9 @@ from .summary import summarise
 RUN_FILES = (
     *(EVENTS, "scenario.yaml", "summary.json", "report.html", "estimates.csv", "verdicts.csv"),
     *("anchors.csv", "announcements.csv", "ranges.csv", "rss.csv", "survey.csv", "truth.csv"),
-    "deliveries.csv",
+    *("deliveries.csv", "peers.csv"),
 )
+_LONGEST_LAG = 64  # epochs by which one end of a range may report it after the other
 _TABLED = frozenset({"estimate", "readings", "announce", "presence"})
 
 
@@ -63,6 +66,8 @@ class RunTables:
             folder / "deliveries.csv", ("kind", "sender", "receiver", "sent", "scheduled", "actual")
         )
         self._truth: Table | None = None  # a recording may have none
+        self._peers: Table | None = None
+        self._paired: dict[tuple[str, str], deque[float]] = {}  # when each pair was last written
         self._announced: dict[str, list[tuple[float, Point]]] = {a: [] for a in start.anchors}
 
     def take(self, event: Event) -> None:
@@ -78,6 +83,8 @@ class RunTables:
             head = f"{body.measured_at!r},{node},"
             self._readings.write("".join([f"{head}{a},{v!r}\n" for a, v in body.values.items()]))
             self._add_truth(body.measured_at, node, event.truth)
+            if body.peers:
+                self._add_peers(body.measured_at, node, body.peers)
         elif isinstance(body, Announce) and node in self._announced:
             claims = self._announced[node]
             if not claims or claims[-1][1] != body.position:
@@ -87,6 +94,17 @@ class RunTables:
                 (text_cell(d.kind), d.sender, node, d.sent, d.scheduled, d.actual)
                 for d in body.deliveries
             )
+
+    def _add_peers(self, time: float, agent: str, ranges: Mapping[str, float]) -> None:
+        """Both ends report a range, and it is written once."""
+        self._peers = self._peers or Table(
+            self._folder / "peers.csv", ("time", "agent", "peer", "range")
+        )
+        for peer, metres in ranges.items():
+            pair = min(agent, peer), max(agent, peer)
+            if peer in self._start.agents and time not in self._paired.get(pair, ()):
+                self._paired.setdefault(pair, deque(maxlen=_LONGEST_LAG)).append(time)
+                self._peers.write(f"{time!r},{agent},{peer},{metres!r}\n")
 
     def _add_truth(self, time: float, agent: str, truth: Point | None) -> None:
         if truth is not None:
@@ -99,7 +117,7 @@ class RunTables:
     def close(self) -> None:
         """anchors.csv holds what agents were first told; announcements.csv, any later claims."""
         with contextlib.ExitStack() as closing:
-            for table in (self._fixes, self._readings, self._deliveries, self._truth):
+            for table in (self._fixes, self._readings, self._deliveries, self._truth, self._peers):
                 if table:
                     closing.callback(table.close)
         with Table(self._folder / "anchors.csv", ("anchor", "x", "y", "z")) as table:

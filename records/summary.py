@@ -19,6 +19,7 @@ def summarise(board: Board) -> dict[str, Any]:
         "duration_s": board.end.at,
         "ended_by": board.end.reason,
         **scores.figures,
+        **board.traffic.radio_figures(board.end.at),
         **traffic,
         "agents": {
             name: {"method": method, **scores.agents[name]} for name, method in start.agents.items()

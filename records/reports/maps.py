@@ -1,9 +1,11 @@
 """The frame of a map: as wide and as high as the site is, with equal metres on both axes."""
 
-from collections.abc import Sequence
-
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+
+from ..events import Started
 
 _WIDTH, _LEFT, _LEGEND, _TOP, _BOTTOM = 8.0, 0.9, 1.9, 0.15, 0.55  # inches
 _HIGHEST, _LOWEST = 6.5, 2.2  # of the map, and of the figure, which must hold the legend
@@ -11,9 +13,17 @@ _MARGIN = 0.05
 _THINNEST = 0.12  # a corridor's width, as a share of its length
 
 
-def fit_to_site(figure: Figure, axes: Axes, area: Sequence[float] | None = None) -> None:
-    """Call it when all is drawn. It shows that, or only `area`, and leaves room for a legend."""
-    x0, y0, x1, y1 = area or (axes.dataLim.extents if axes.dataLim.width >= 0 else (0, 0, 1, 1))
+def draw_site(axes: Axes, start: Started) -> None:
+    """The area's outline, and the walls."""
+    x0, y0, x1, y1 = start.area
+    axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#cccccc", linewidth=1, zorder=0)
+    if walls := [np.array([wall["from"], wall["to"]], dtype=float) for wall in start.walls]:
+        axes.add_collection(LineCollection(walls, colors="#6b5b4b", lw=2, zorder=1, label="walls"))
+
+
+def fit_to_site(figure: Figure, axes: Axes) -> None:
+    """Call it when all is drawn. It shows all of that, with the legend beside it."""
+    x0, y0, x1, y1 = axes.dataLim.extents if axes.dataLim.width >= 0 else (0, 0, 1, 1)
     longest = max(x1 - x0, y1 - y0, 1.0)
     width, height = (
         max(side + 2 * _MARGIN * longest, _THINNEST * longest) for side in (x1 - x0, y1 - y0)

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 from matplotlib.lines import Line2D
 
+from ...protocol.radio import ON_AIR
 from .page import COLOURS, line_style
 from .plots import Plot, framed, short
 from .run_data import MOST_NAMED, Delivery, RunData
@@ -54,7 +55,7 @@ def sequence_plot(data: RunData) -> Plot | None:
     times = []
     for delivery in (*ranging, *llrs):
         x0, x1 = lanes.get(delivery.sender, 0), lanes.get(delivery.receiver, 0)
-        colour = line_style(x0 - 1)["color"] if delivery.kind == "llr" else "#aaaaaa"
+        colour = line_style(x0 - 1)["color"] if delivery.kind in ON_AIR else "#aaaaaa"
         sent = delivery.sent * 1e3
         if delivery.actual is None:
             lost = (x0 + 0.85 * (x1 - x0), sent + 0.85 * usual * 1e3)
@@ -62,6 +63,7 @@ def sequence_plot(data: RunData) -> Plot | None:
             times += [sent, lost[1]]
         else:
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+            arrow["linestyle"] = ":" if delivery.kind == "relay" else "-"
             axes.annotate("", (x1, delivery.actual * 1e3), (x0, sent), arrowprops=arrow)
             times += [sent, delivery.actual * 1e3]
     margin = 0.04 * (max(times) - min(times)) or 1.0
@@ -70,14 +72,17 @@ def sequence_plot(data: RunData) -> Plot | None:
     axes.xaxis.tick_top()
     axes.grid(axis="x", color="#444444")
     axes.set_ylabel("time (ms)")
+    what = "messages" if data.start.protocols else "LLRs"
     legend = {
-        "LLRs, in the sender's colour": Line2D([], [], color=COLOURS[0]),
+        f"{what}, in the sender's colour": Line2D([], [], color=COLOURS[0]),
         "lost": Line2D([], [], color=COLOURS[0], linestyle="--", marker="x"),
         "ranging": Line2D([], [], color="#aaaaaa"),
     }
-    figure.legend(legend.values(), legend, loc="lower center", ncols=3, fontsize=9)
+    if any(delivery.kind == "relay" for delivery in llrs):
+        legend["relayed"] = Line2D([], [], color=COLOURS[0], linestyle=":")
+    figure.legend(legend.values(), legend, loc="lower center", ncols=4, fontsize=9)
     among = f" among {len(agents)} of the {len(data.start.agents):,} agents" * (not data.named)
-    caption = f"Every one of the first LLR messages{among}." if llrs else "No LLRs were delivered."
+    caption = f"Every one of the first {what}{among}." if llrs else f"No {what} were delivered."
     return (
         figure,
         f"{caption} Of the ranging, only a sample of the first polls and replies is drawn.",
@@ -89,8 +94,8 @@ def latency_plot(data: RunData) -> Plot | None:
         return None
     figure = framed(3.4, top=0.45)
     against, over_time = figure.subplots(1, 2, width_ratios=(2, 3), gridspec_kw={"wspace": 0.3})
-    for index, name in enumerate(("ranging", "LLRs")):
-        times = [d[3:] for d in data.timed.items if (d.kind == "llr") == (name == "LLRs")]
+    for index, name in enumerate(("ranging", "between agents")):
+        times = [d[3:] for d in data.timed.items if (d.kind in ON_AIR) == bool(index)]
         if times:
             sent, scheduled, actual = np.array(times).T
             dots = {**line_style(index), "linestyle": "", "markersize": 5 - 2 * index, "alpha": 0.5}

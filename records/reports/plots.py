@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..scoring.decisions import FLAGGED
-from .maps import fit_to_site
+from .maps import draw_site, fit_to_site
 from .page import COLOURS, label, line_style
 from .run_data import ALL, MOST_DOTS, STEPS, Place, RunData
 from .verdicts import CALIBRATION_CAPTION, ROC_CAPTION, draw_calibration, draw_roc
@@ -44,8 +44,11 @@ def map_plot(data: RunData) -> Plot:
     axes = figure.subplots()
     few = len(start.anchors) + len(start.agents) <= _MOST_LABELS
     size, grey = (8, "#555555") if few else (3.5, "#bbbbbb")
-    x0, y0, x1, y1 = start.area
-    axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="#cccccc", linewidth=1, zorder=0)
+    draw_site(axes, start)
+    places = data.last_fix | data.last_truth
+    if links := [(places[a], places[b]) for a, b in data.ranged if a in places and b in places]:
+        style = {"colors": "#bfdcc8", "linewidths": 0.6, "zorder": 0.5}
+        axes.add_collection(LineCollection(links, label="last peer ranges", **style))
     _agents(axes, data, size)
     healthy = [place[:2] for anchor, place in start.anchors.items() if anchor not in data.faults]
     faulty = [place[:2] for anchor, place in start.anchors.items() if anchor in data.faults]

@@ -11,6 +11,7 @@ from ..events import Started, read_events, refuse_if_recording
 from ..output import FORMAT_VERSION
 from ..run_folder import rebuild
 from .messages import latency_plot, sequence_plot
+from .network import network_plot
 from .page import Page
 from .plots import belief_plot, error_plot, map_plot, verdict_plot
 from .run_data import RunData
@@ -19,6 +20,7 @@ _MOST_ROWS = 50
 _MEND = "remove summary.json, and `anchorwatch report` rebuilds the tables from events.jsonl"
 _PLOTS = (
     ("Map", map_plot, ""),
+    ("The radio network", network_plot, ""),
     ("P(faulty) against the truth", belief_plot, "No agent gave a verdict on an anchor."),
     ("ROC curve and calibration", verdict_plot, "The summary counts no decisions by P(faulty)."),
     ("Error over time", error_plot, "No estimate has both a position and a truth."),
@@ -45,6 +47,14 @@ _HEADLINES = (
         "false_alarms": "false alarms",
     },
 )
+_RADIO = {
+    "llr_messages": "messages between agents",
+    "llr_bits": "bits",
+    "airtime_share": "share of airtime",
+    "collisions": "collisions",
+    "llr_age_mean_s": "mean age when used (s)",
+    "llr_age_max_s": "oldest (s)",
+}
 _FAULTS = {
     "node": "node",
     "kind": "fault",
@@ -106,10 +116,11 @@ def _write(folder: Path, data: RunData, summary: Mapping[str, Any]) -> None:
     page = Page(data.start.scenario)
     _overview(page, data.start, summary)
     for heading, draw, absent in _PLOTS:
-        page.heading(heading)
         if plot := draw(data):
+            page.heading(heading)
             page.figure(*plot)
-        else:
+        elif absent:
+            page.heading(heading)
             page.text(absent)
     _table(page, "Faults", [*_FAULTS.values()], [[*map(f.get, _FAULTS)] for f in summary["faults"]])
     agents = [[name, a["method"], *map(a.get, _ERRORS)] for name, a in summary["agents"].items()]
@@ -143,7 +154,7 @@ def _overview(page: Page, start: Started, summary: Mapping[str, Any]) -> None:
         page.text(
             f"Messages were late by {median * 1e3:.1f} ms (median), {p99 * 1e3:.1f} ms (p99)."
         )
-    for figures in _HEADLINES:
+    for figures in (*_HEADLINES, _RADIO) if summary.get("llr_bits") else _HEADLINES:
         page.table([*figures.values()], [[*map(summary.get, figures)]])
 
 

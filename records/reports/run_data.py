@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...protocol.errors import InputError
+from ...protocol.radio import ON_AIR
 from ..events import Started
 from ..scoring.decisions import Histogram
 
@@ -118,7 +119,7 @@ class RunData:
     """All that the plots show."""
 
     def __init__(self, folder: Path, start: Started, summary: Mapping[str, Any]) -> None:
-        self.start = start
+        self.folder, self.start = folder, start
         self.snapshot = start.mode == "snapshot"
         self.end = max(summary["duration_s"], 0.001) * (1.1 if self.snapshot else 1)
         self.faults: dict[str, list[Span]] = defaultdict(list)  # anchors' faults, agents' lies
@@ -174,6 +175,9 @@ class RunData:
             if (place := (float(x), float(y))) != self.last_truth.get(agent):
                 self.last_truth[agent] = place
                 self.truth.add(place)
+        last = {(a, b): float(t) for t, a, b in rows(folder, "peers.csv", "time", "agent", "peer")}
+        recent = max(last.values(), default=0.0) - 3 * self.start.period
+        self.ranged = [pair for pair, time in last.items() if time >= recent]  # at the end
         self.false_claims: Sample[tuple[Place, Place]] = Sample()  # from the truth to the claim
         for name in ("anchors.csv", "announcements.csv"):
             for anchor, x, y in rows(folder, name, "anchor", "x", "y"):
@@ -192,7 +196,9 @@ class RunData:
             delivery = Delivery(kind, sender, receiver, float(sent), *times)
             if delivery.actual is not None:
                 self.timed.add(delivery)
-            if kind != "llr":
+            if kind == "peer-reply" or (kind == "poll" and receiver in self.start.agents):
+                continue  # the diagram's ranging is that with the anchors
+            if kind not in ON_AIR:
                 key = (sender if kind == "poll" else receiver, kind)
                 first = self.first_ranging.setdefault(key, delivery)
                 self.first_ranging[key] = min(first, delivery, key=lambda d: d.sent)

@@ -1,7 +1,8 @@
 """Snapshot runs: whether the agents have gone quiet, and when their beliefs stopped moving."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ...protocol.links import Link
@@ -9,14 +10,17 @@ from ...protocol.messages import Estimate, Llr, Readings
 from ..events import Started
 
 BAND = 0.01  # P(faulty) this close to its final value has converged
+# Where agents trade more than LLRs, a position must be within either of these of its final one.
+_METRES, _SIGMAS = 0.01, 0.1
 
 
 class Convergence:
     def __init__(self, start: Started) -> None:
         self._start = start
+        self._protocols, self._peer_users = frozenset(start.protocols), frozenset(start.peer_users)
         self._ranged: dict[str, float] = {}  # when each had its ranges
         self._readings: dict[str, Readings] = {}
-        self._beliefs: dict[str, list[tuple[float, Mapping[str, float]]]] = defaultdict(list)
+        self._beliefs: dict[str, list[tuple[float, Estimate]]] = defaultdict(list)
         self._estimates: dict[str, Estimate] = {}
         self._sent: dict[str, Llr] = {}
 
@@ -30,7 +34,7 @@ class Convergence:
     def estimated(self, agent: str, time: float, estimate: Estimate) -> None:
         self._ranged.setdefault(agent, time)
         self._estimates[agent] = estimate
-        self._beliefs[agent].append((time, estimate.p_faulty))
+        self._beliefs[agent].append((time, estimate))
 
     def quiet(self, link: Link, online: Collection[str]) -> bool:
         """Whether nothing can change any more, so that the run may end.
@@ -60,23 +64,36 @@ class Convergence:
                 and peer != agent
                 and not message.llr.keys().isdisjoint(anchors)
             }
+            if any(self._connected(agent, self._unheard_beliefs(agent), carries, 1)):
+                return False
             if unheard and not unheard.isdisjoint(self._connected(agent, unheard, carries)):
                 return False
         return True
+
+    def _unheard_beliefs(self, agent: str) -> set[str]:
+        """The peers that it ranges to, and whose last belief of their position it lacks."""
+        readings, heard = self._readings.get(agent), self._estimates[agent].heard or {}
+        peers = readings.peers if readings and agent in self._peer_users else None
+        sent = ((peer, self._sent[peer]) for peer in peers or () if peer in self._sent)
+        return {peer for peer, last in sent if last.belief and heard.get(peer) != last.revision}
 
     def _anchors(self, agent: str) -> Collection[str]:
         readings = self._readings.get(agent)
         return readings.values if readings else self._estimates[agent].p_faulty
 
     def _connected(
-        self, agent: str, sought: Collection[str], carries: Callable[[str, str], bool]
+        self,
+        agent: str,
+        sought: Collection[str],
+        carries: Callable[[str, str], bool],
+        hops: int = 0,
     ) -> Iterator[str]:
         """The peers whose LLRs can come to it within the radio's hops, nearest first."""
-        neighbours, hops = self._start.neighbours, self._start.hops
-        relays = [a for a, estimate in self._estimates.items() if estimate.heard is not None]
+        neighbours, hops = self._start.neighbours, hops or self._start.radio.hops
+        relays = (a for a, estimate in self._estimates.items() if estimate.heard is not None)
         everyone = {*sought, *relays} if hops > 1 else sought
         reached, edge = {agent}, [agent]
-        for _ in range(hops):
+        for _ in range(min(hops, len(everyone))):
             receivers, edge = edge, []
             for receiver in receivers:
                 for sender in everyone if neighbours is None else neighbours.get(receiver, ()):
@@ -107,10 +124,12 @@ class Convergence:
             return None
         if not any(self._estimates[agent].position for agent in honest):
             return None
-        if not self._complete(honest, lambda sender, receiver: True):
+        if not self._complete(honest, _always):
+            return None
+        if not all(map(self._is_linked, self._protocols.intersection(honest))):
             return None
         start = max(self._ranged[agent] for agent in honest)
-        settled = max(start, *(_entered_band(self._beliefs[agent]) for agent in honest))
+        settled = max(start, *map(self._entered_band, honest))
         if any(estimate.exhausted for estimate in self._estimates.values()):
             last = max(beliefs[-1][0] for beliefs in self._beliefs.values())
             if settled - start > (last - start) / 2:
@@ -120,14 +139,54 @@ class Convergence:
     def _has_ranges(self, agent: str) -> bool:
         """An outside agent need not report its readings: a position shows that it had some."""
         readings = self._readings.get(agent)
-        return bool(readings.values if readings else self._estimates[agent].position)
+        return bool(
+            (readings.values or readings.peers) if readings else self._estimates[agent].position
+        )
+
+    def _is_linked(self, agent: str) -> bool:
+        """Whether news of each peer that shares an anchor with it can have come to it.
+
+        An own protocol relays for itself, so any chain of agents that heard each other will do.
+        """
+        if self._estimates[agent].heard is None:
+            return True
+        anchors = {*self._anchors(agent)}
+        unheard = {
+            peer
+            for peer in self._protocols - {agent}
+            if peer in self._estimates
+            and self._estimates[peer].heard is not None
+            and not anchors.isdisjoint(self._anchors(peer))
+        }
+        linked, edge = {agent}, {agent}
+        while edge and unheard:
+            estimates = [self._estimates[near] for near in edge if near in self._estimates]
+            edge = {peer for estimate in estimates for peer in estimate.heard or ()} - linked
+            linked |= edge
+            unheard -= edge
+        hops = len(self._estimates)
+        return not unheard or unheard.isdisjoint(self._connected(agent, unheard, _always, hops))
+
+    def _entered_band(self, agent: str) -> float:
+        """The time of the first belief from which all stay near the last."""
+        entered, final = self._beliefs[agent][-1]
+        positions = agent in self._protocols or agent in self._peer_users
+        for time, estimate in reversed(self._beliefs[agent]):
+            if not _near(estimate, final, positions=positions):
+                break
+            entered = time
+        return entered
 
 
-def _entered_band(beliefs: list[tuple[float, Mapping[str, float]]]) -> float:
-    """The time of the first belief from which all stay near the last."""
-    entered, final = beliefs[-1]
-    for time, belief in reversed(beliefs):
-        if belief.keys() != final.keys() or any(abs(belief[a] - final[a]) > BAND for a in final):
-            break
-        entered = time
-    return entered
+def _near(estimate: Estimate, final: Estimate, *, positions: bool) -> bool:
+    p, last, here, there = estimate.p_faulty, final.p_faulty, estimate.position, final.position
+    if p.keys() != last.keys() or any(abs(p[anchor] - last[anchor]) > BAND for anchor in last):
+        return False
+    if not (positions and here and there):
+        return not positions or here == there
+    xx, _, yy = final.covariance or (0.0, 0.0, 0.0)
+    return math.dist(here[:2], there[:2]) <= max(_METRES, _SIGMAS * math.sqrt(abs(xx + yy) / 2))
+
+
+def _always(sender: str, receiver: str) -> bool:
+    return True

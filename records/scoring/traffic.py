@@ -2,29 +2,35 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from ...protocol.lateness import lateness_quantile
 from ...protocol.links import Link
 from ...protocol.messages import Presence
+from ...protocol.packets import Body
+from ...protocol.radio import ON_AIR, OnAir, Radio
 
-_RANGING = ("poll", "reply", "signal")
+_RANGING = ("poll", "reply", "signal", "peer-reply")
 _NOISE_FLOOR = 0.005  # seconds of lateness that any loaded machine shows
 
 
 class Traffic:
-    def __init__(self) -> None:
+    def __init__(self, radio: Radio) -> None:
+        self._radio, self._bits = radio, 0
         self.messages: Counter[str] = Counter()
         self._bytes: Counter[str] = Counter()
         # Heartbeats carry running totals, so each incarnation's newest one says it all.
         self._reports: dict[tuple[str, int], Presence] = {}
 
-    def count(self, kind: str, size: int) -> None:
+    def count(self, body: Body, size: int) -> None:
+        kind = body.kind
+        if kind in ON_AIR:
+            self._bits += self._radio.bits(cast(OnAir, body))
         self.messages[kind] += 1
         self._bytes[kind] += size
 
     def report(self, node: str, incarnation: int, presence: Presence) -> None:
-        if presence.lateness or presence.dropped:  # a last will has neither
+        if presence.lateness or presence.dropped or presence.ages or presence.frames:  # not a will
             self._reports[node, incarnation] = presence
 
     def dropped(self, at_recorder: Mapping[str, int]) -> dict[str, int]:
@@ -41,14 +47,32 @@ class Traffic:
             histogram.update(presence.lateness)
         return lateness_quantile(histogram, 0.5), lateness_quantile(histogram, 0.99)
 
+    def radio_figures(self, duration: float) -> dict[str, Any]:
+        """The load on the agents' channel, and how old the messages were that they used."""
+        bitrate, reports = self._radio.bitrate, self._reports.values()
+        collisions = self.dropped({}).get("collision", 0)
+        frames = sum(presence.frames or 0 for presence in reports)
+        ages = [presence.ages for presence in reports if presence.ages]
+        used = sum(age.count for age in ages)
+        return {
+            "llr_bits": self._bits,
+            "airtime_share": self._bits / bitrate / duration if bitrate and duration else None,
+            "collisions": collisions,
+            "delivered_share": frames / (frames + collisions)
+            if bitrate and frames + collisions
+            else None,
+            "llr_age_mean_s": sum(age.total for age in ages) / used if used else None,
+            "llr_age_max_s": max(age.oldest for age in ages) if used else None,
+        }
+
     def figures(self, at_recorder: Mapping[str, int], live: bool) -> dict[str, Any]:
         median, p99 = self.lateness() if live else (None, None)
         dropped = self.dropped(at_recorder)
         return {
             "ranging_messages": sum(self.messages[kind] for kind in _RANGING),
             "ranging_bytes": sum(self._bytes[kind] for kind in _RANGING),
-            "llr_messages": self.messages["llr"],
-            "llr_bytes": self._bytes["llr"],
+            "llr_messages": sum(self.messages[kind] for kind in ON_AIR),
+            "llr_bytes": sum(self._bytes[kind] for kind in ON_AIR),
             "lateness_median_s": median,
             "lateness_p99_s": p99,
             "transport_loss": dropped.get("transport", 0),

@@ -18,7 +18,7 @@ Row = Mapping[str, str]
 _MOST_CROSSED = 5  # a key with more values has each compared with the first alone
 FIGURES = (
     *("tracking_error_mean_m", "availability", "error_mean_m", "p_err", "roc_auc"),
-    *("faults_missed", "flagged_share", "detection_delay_mean_s", "settled_at_s", "llr_bytes"),
+    *("faults_missed", "flagged_share", "detection_delay_mean_s", "settled_at_s", "llr_bits"),
 )
 
 

@@ -16,8 +16,10 @@ Row = Mapping[str, str]
 _MEANS = (
     *("error_mean_m", "p_err", "llr_messages", "llr_bytes", "ranging_messages"),
     *("tracking_error_mean_m", "tracking_error_p95_m", "availability", "flagged_share", "roc_auc"),
+    *("llr_bits", "airtime_share", "collisions", "delivered_share"),
+    *("llr_age_mean_s", "llr_age_max_s"),
 )
-_SHARES = ("p_err", "availability", "flagged_share", "roc_auc")
+_SHARES = ("p_err", "availability", "flagged_share", "roc_auc", "delivered_share")
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,10 @@ _SECTIONS = (
         "cost",
         "Message cost",
         (
-            Measure("llr_bytes", "LLR bytes per run"),
-            Measure("llr_messages", "LLR messages per run"),
+            Measure("llr_bits", "bits on the air per run"),
+            Measure("llr_messages", "messages between\nagents per run"),
+            Measure("airtime_share", "airtime used"),
+            Measure("llr_age_mean_s", "age of LLRs when\nused, mean (s)"),
         ),
         "Means over the trials, whether they converged or not. A broadcast counts once.",
         "",

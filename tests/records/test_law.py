@@ -101,7 +101,7 @@ CHAIN = {"T1": ["T2"], "T2": ["T1", "T3"], "T3": ["T2"]}
 def test_agents_who_cannot_hear_each_other_never_count_as_converged(
     new_story, deaf, neighbours, hops
 ):
-    story = new_story(AGENTS, mode="snapshot", neighbours=neighbours, hops=hops)
+    story = new_story(AGENTS, mode="snapshot", neighbours=neighbours, radio={"hops": hops})
     for agent in AGENTS:
         story.send(0.1, agent, Llr(llr={"A": 1.0}, revision=1))
         heard = {peer: 1 for listener, peer in {*PAIRS} - deaf if listener == agent}
