@@ -18,6 +18,7 @@ from ...detection.guess import USUAL_SIGMA, estimate_sigma, guess_setup
 from ...detection.registry import detector_class
 from ...protocol.errors import InputError
 from ...records.dataset import Dataset, Epoch
+from .peers import PEER_METHOD, exchanged, has_peers, unused_note, uses_peers, widened
 
 DEFAULT_METHOD = "robust"
 _EXPIRY = 2.0  # seconds, or three of the sender's usual steps if that is longer
@@ -31,7 +32,7 @@ Peers = Mapping[str, Llrs]
 class Request:
     """What the user asks for. `given` holds keywords of `guess_setup`; None is not given."""
 
-    method: str = DEFAULT_METHOD
+    method: str | None = None  # `PEER_METHOD` if agents range to each other, else `DEFAULT_METHOD`
     options: Mapping[str, Any] = field(default_factory=dict)
     cooperation: bool = True
     given: Mapping[str, Any] = field(default_factory=dict)
@@ -42,20 +43,25 @@ class Locator:
     """One method, set up for one data set. Whatever is wrong with the request is raised at once."""
 
     def __init__(self, dataset: Dataset, request: Request) -> None:
-        kind = detector_class(request.method)
+        peers = request.cooperation and has_peers(dataset)
+        self.method = request.method or (PEER_METHOD if peers else DEFAULT_METHOD)
+        kind = detector_class(self.method)
         if kind.measures != dataset.measures:
             raise InputError(
-                f"{request.method} needs ranges, but these are signal strengths;"
+                f"{self.method} needs ranges, but these are signal strengths;"
                 " use --method fingerprint"
                 if kind.measures == "range"
-                else f"{request.method} needs signal strengths (survey.csv and rss.csv), not ranges"
+                else f"{self.method} needs signal strengths (survey.csv and rss.csv), not ranges"
             )
         self.dataset, self.request = dataset, request
         self.cooperates = request.cooperation and kind.cooperative
         self.notes = list(dataset.notes)
+        self._ranges_peers = uses_peers(dataset, kind, request.cooperation)
+        if has_peers(dataset) and not self._ranges_peers:
+            self.notes.append(unused_note(self.method, request.cooperation))
         self.setup = self._set_up()
         self._detectors = {
-            agent: make_detector(request.method, self.setup, request.options)
+            agent: make_detector(self.method, self.setup, request.options)
             for agent in dict.fromkeys(epoch.agent for epoch in dataset.epochs)
         }
 
@@ -66,7 +72,7 @@ class Locator:
         if self.dataset.measures == "rss":
             setup = {name: setup[name] for name in ("area", "fault_prior")}
         return {
-            "method": self.request.method,
+            "method": self.method,
             "options": next(iter(self._detectors.values())).options.model_dump(mode="json"),
             "cooperation": self.cooperates,
             "setup": {k: list(v) if isinstance(v, tuple) else v for k, v in setup.items()},
@@ -76,6 +82,9 @@ class Locator:
     def fixes(self) -> Iterator[tuple[Epoch, Fix]]:
         """Every epoch of the data set with its fix, in order. It can be run once."""
         epochs = self.dataset.epochs
+        if self._ranges_peers:
+            yield from exchanged(_simultaneous(epochs), self._detectors, self._observation)
+            return
         if not self.cooperates or len(self._detectors) == 1:
             for epoch in epochs:
                 yield epoch, self._observing(epoch).solve({})
@@ -122,9 +131,11 @@ class Locator:
             return guess_setup((), survey=Survey(**vars(dataset.survey)), **given)
         observations = [self._observation(epoch) for epoch in dataset.epochs]
         setup = guess_setup(observations, **given)
+        if self._ranges_peers:
+            setup = widened(setup, dataset, given)
         if setup.height and not any(z for _, _, z in dataset.anchors.values()):
             self.notes.append("the anchors have no heights, so the height is measured from theirs")
-        if setup.sigma or self.request.sigmas or detector_class(self.request.method).learns_sigma:
+        if setup.sigma or self.request.sigmas or detector_class(self.method).learns_sigma:
             return setup
         sigma = estimate_sigma(observations, setup)
         if sigma is None:
