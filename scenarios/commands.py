@@ -73,7 +73,7 @@ class Rules:
     agents: Collection[str]
     plugins: Collection[str]  # the `module:Class` faults that the scenario file itself names
     measures: str
-    peers: bool  # whether agents range to each other
+    peers: bool = False  # whether agents range to each other
     snapshot: bool
     recorded: bool
     can_forge: bool  # whether a recording's ranges can be bent to another geometry

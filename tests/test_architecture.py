@@ -28,8 +28,8 @@ PUBLIC = {
         *("Detector", "Fix", "MethodError", "Observation", "Protocol", "Setup", "Survey"),
         "make_detector",
     ],
-    "emulator": ["run"],
-    "studies": ["Located", "locate"],
+    "emulator": ["run", "start"],
+    "studies": ["Located", "Swept", "locate", "sweep"],
 }
 
 
