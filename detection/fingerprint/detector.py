@@ -162,9 +162,9 @@ class Fingerprint(Detector):
         self, rows: np.ndarray, levels: Floats, *, priors: Floats, ratios: Floats, readings: Floats
     ) -> _Epoch:
         """`readings` is how many whole readings each anchor's ratio stands for."""
-        cells = _plausible(priors, ratios, _NEGLIGIBLE / self._settings.sharpness)
-        if self._settings.silence or self._settings.confined:  # these may favour any other cell
-            cells[:] = True
+        _, sharpness, silence, confined, _ = self._settings
+        margin = (_NEGLIGIBLE - confined * self._map.log_nearness.min()) / sharpness
+        cells = _plausible(priors, ratios, math.inf if silence else margin)  # it may favour any
         return _Epoch(
             anchors=tuple(self._map.fingerprints.anchors[row] for row in rows),
             rows=rows,
