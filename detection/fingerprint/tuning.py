@@ -79,7 +79,7 @@ def cross_validate(survey: Fingerprints, area: Area, **given: Any) -> Validation
     choices = _CHOICES | (_WITHOUT_GAPS if survey.counts.all() else {})
     choices |= {name: (value,) for name, value in given.items()}
     candidates = [Settings(*values) for values in product(*choices.values())]
-    krigings = [Kriging(survey, model) for model in dict.fromkeys(c.map_model for c in candidates)]
+    krigings = [Kriging(survey, model) for model in choices["map_model"]]
     tested = [_fold_errors(krigings, fold_of == fold, area, candidates) for fold in folds]
     tables, baselines = zip(*tested, strict=True)
     return Validation(
