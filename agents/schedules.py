@@ -155,8 +155,9 @@ class Sequential(Schedule):
             return self._act_by(now + REACTION) if self._passed_over else self._await_turn(now)
         if self._holder == self._name and (self._belief.stale or self._belief.has_news()):
             return self._act_by(now + REACTION)
-        taker = self._turn[1]  # once it has gone quiet for good, its turn is not worth waiting for
-        if peer is None and taker and taker not in self._members(now):
+        # A turn is not worth waiting for once whoever had it has gone quiet for good.
+        last = self._holder if self._turn[1] == self._name else self._turn[1]
+        if peer is None and last and last not in self._members(now):
             return self._act_by(now + REACTION)
         return []
 

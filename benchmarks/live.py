@@ -1,6 +1,6 @@
-"""Live runs on a local Mosquitto: lateness, 100 processes, and memory over ten minutes.
+"""Live runs on a local Mosquitto: lateness, 100 and 150 processes, and memory over ten minutes.
 
-    python benchmarks/live.py [lateness] [hundred] [memory]
+    python benchmarks/live.py [lateness] [hundred] [reach] [memory]
 
 Lateness is shown beside the injected latency, and beside a bare asyncio timer's in the same run.
 """
@@ -27,6 +27,12 @@ HUNDRED = {
     "link.latency": "50ms",
     "events": [],
     "duration": "30s",
+}
+WITH_A_REACH = HUNDRED | {
+    "area": [0, 0, 245, 245],  # the same density
+    "anchors": {"count": 120, "fault_probability": 0.1},
+    "agents": {"count": 30},
+    "radio.reach": 50,
 }
 
 
@@ -91,6 +97,11 @@ def hundred() -> None:
     print(f"  {len(sizes)} processes, {sum(sizes) / 1e9:.2f} GB PSS")
 
 
+def reach() -> None:
+    print("120 anchors and 30 agents with a reach of 50 m, 2 Hz, 50 ms injected")
+    show_lateness(live(WITH_A_REACH))
+
+
 def memory() -> None:
     print("demo for 10 minutes")
     readings: dict[int, dict[int, Any]] = {}
@@ -108,5 +119,5 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("lateness", "hundred", "memory"):
-        {"lateness": lateness, "hundred": hundred, "memory": memory}[name]()
+    for name in sys.argv[1:] or ("lateness", "hundred", "reach", "memory"):
+        {"lateness": lateness, "hundred": hundred, "reach": reach, "memory": memory}[name]()

@@ -5,6 +5,7 @@ the same object runs live, in a container and in virtual time.
 """
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from pydantic import BaseModel
@@ -55,7 +56,7 @@ class Protocol(ABC):
 
     def send(self, message: BaseModel, to: str | None = None) -> None:
         """To all agents within reach, or to one of them."""
-        self._requests.append(Outgoing(message.model_copy(deep=True), to))
+        self._requests.append(Outgoing(deepcopy(message), to))
 
     def set_timer(self, name: str, delay: float) -> None:
         """Have `wake` called after `delay` seconds, in place of any timer of that name."""
