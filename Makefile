@@ -5,8 +5,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-examples test-crashes lint
 
+# ARGS are flags for `anchorwatch run`, and may begin with another scenario.
 run: .venv/.ready
-	$(BIN)/anchorwatch run $(ARGS)
+	$(BIN)/anchorwatch run $(if $(filter-out -%,$(firstword $(ARGS))),,building) $(ARGS)
 
 # Live tests run in real time, so they get the machine to themselves.
 test: .venv/.ready-dev
@@ -28,11 +29,19 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Anchorwatch needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# The tested versions if each has a wheel for this system, and else the newest that have one.
+# Most installed modules are never imported, and compiling them would be most of the wait.
+define install
+	@echo "Installing into .venv; this takes about half a minute, once."
+	@PIP_COMPILE=0 $(BIN)/pip install --only-binary :all: -c constraints.txt -e $(1) || { \
+		echo "The tested versions do not install here, so pip now chooses others that do."; \
+		PIP_COMPILE=0 $(BIN)/pip install --prefer-binary -e $(1); }
+endef
+
 .venv/.ready: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into .venv; this takes a minute or two, once."
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(call install,.)
 	@touch $@
 
 .venv/.ready-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	$(call install,".[dev]")
 	@touch $@ .venv/.ready

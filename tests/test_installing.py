@@ -1,6 +1,10 @@
-"""Installed away from the checkout, from a wheel and from a git URL."""
+"""Installed away from the checkout: from a wheel, from a git URL and by `make`.
+
+ANCHORWATCH_TEST_PYTHON names another Python to install the wheel into.
+"""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +15,7 @@ import pytest
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(600)]
 ROOT = Path(__file__).parents[1]
+PYTHON = os.environ.get("ANCHORWATCH_TEST_PYTHON", sys.executable)
 
 
 def output(*command, cwd=None):
@@ -42,8 +47,33 @@ def test_a_wheel_and_a_git_url_each_give_a_working_command(tmp_path):
         output(tools / "anchorwatch", "run", *arguments, cwd=tmp_path)
         assert json.loads((tmp_path / out / "summary.json").read_text())["error_median_m"] < 1
 
-    output(sys.executable, "-m", "venv", tools.parent)
+    output(PYTHON, "-m", "venv", tools.parent)
     output(tools / "pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", wheel)
     run("from-wheel")
     output(tools / "pip", "install", "--force-reinstall", "--no-deps", f"git+{source.as_uri()}")
     run("from-git")
+
+
+def test_make_chooses_another_version_where_the_tested_one_has_no_wheel(tmp_path, need):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    project = '[project]\nname = "small"\nversion = "1"\ndependencies = ["six"]\n'
+    (tmp_path / "pyproject.toml").write_text(project)
+
+    def installed(pinned):
+        (tmp_path / "constraints.txt").write_text(f"six=={pinned}\n")
+        make = need(shutil.which("make"), "make")
+        output(make, ".venv/.ready", f"PYTHON={sys.executable}", cwd=tmp_path)
+        ask = "import six; print(six.__version__)"
+        return output(tmp_path / ".venv" / "bin" / "python", "-c", ask).strip()
+
+    assert installed("1.4.1") not in ("1.4.1", "1.15.0")  # it was released as source only
+    assert installed("1.15.0") == "1.15.0"
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [("", "building"), ("--seed 2", "building --seed 2"), ("demo --seed 2", "demo --seed 2")],
+)
+def test_make_run_starts_building_unless_given_a_scenario(need, given, expected):
+    printed = output(need(shutil.which("make"), "make"), "-sn", "run", f"ARGS={given}", cwd=ROOT)
+    assert printed.splitlines()[-1].split()[1:] == ["run", *expected.split()]
