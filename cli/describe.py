@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from ..protocol.errors import InputError, suggest
-from .common import stdout
+from .access import AccessFolder, open_access
+from .common import stderr, stdout
 from .scenario_options import Duration, Scenario, Seed, Settings, read_scenario
 
 
@@ -59,16 +60,23 @@ def compose(
         Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing FILE.")] = False,
+    access: AccessFolder = None,
 ) -> None:
     """Write the Docker Compose file that runs a scenario, one container for each node."""
     from ..emulator.compose import compose_file
+    from ..emulator.mounts import ScenarioFiles
     from ..records.output import write_whole
     from ..scenarios.plan import Plan
 
     plan = Plan(read_scenario(scenario, settings, seed, duration))
     flags = [f"--set={setting}" for setting in settings or ()]
     flags += [] if seed is None else [f"--seed={seed}"]
-    text = compose_file(plan, flags, duration, out.parent if out else Path())
+    text = compose_file(plan, flags, duration, out.parent if out else Path(), open_access(access))
+    if installed := ScenarioFiles(plan).installed:
+        stderr.print(
+            f"note: the image lacks the installed package behind {', '.join(installed)}; "
+            "build one that adds it, and name that in ANCHORWATCH_IMAGE"
+        )
     if out is None:
         sys.stdout.write(text)
     elif out.is_dir() or not out.parent.is_dir():

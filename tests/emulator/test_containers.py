@@ -1,4 +1,4 @@
-"""The root compose file and Dockerfile, really built and brought up.
+"""The Dockerfile and compose files, really built and brought up.
 
 ANCHORWATCH_TEST_BASE names a stand-in base image, for a machine with no image registry.
 """
@@ -14,11 +14,14 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
 from anchorwatch.broker.servers import free_port
 
 pytestmark = [pytest.mark.live, pytest.mark.slow, pytest.mark.timeout(1000)]
 ROOT = Path(__file__).parents[2]
+BASE = os.environ.get("ANCHORWATCH_TEST_BASE")
+V1, V2 = ("docker-compose",), ("docker", "compose")
 OWNER = 4321 if os.getuid() == 0 else os.getuid()  # root would own its results by accident
 
 
@@ -32,24 +35,26 @@ def output(*command, **options):
     return done.stdout
 
 
-@pytest.fixture
-def compose(tmp_path, need, monkeypatch):
+@pytest.fixture(scope="module")
+def image(need):
     need(works("docker", "info"), "a Docker engine")
-    v2 = works("docker", "compose", "version")
-    need(v2 or works("docker-compose", "version"), "Docker Compose")
+    stand_in = ("--network", "host", "--build-arg", f"BASE={BASE}") if BASE else ()
+    output("docker", "build", *stand_in, "-t", "anchorwatch:test", ROOT)
+    return "anchorwatch:test"
+
+
+@pytest.fixture
+def compose(request, image, tmp_path, need, monkeypatch):
+    """Runs Compose in the test's folder, on a prebuilt image. There is no source to build from."""
+    tool = getattr(request, "param", V2)
+    need(works(*tool, "version"), f"`{' '.join(tool)}`")
     project = f"anchorwatchtest{secrets.token_hex(3)}"
-    shutil.copy(ROOT / "docker-compose.yml", tmp_path)
     os.chown(tmp_path, OWNER, -1)
-    if base := os.environ.get("ANCHORWATCH_TEST_BASE"):
-        build = {"args": {"BASE": base}, "network": "host"}
-        override = {"services": {"broker": {"build": build}}}
-        (tmp_path / "docker-compose.override.yml").write_text(json.dumps(override))
-    monkeypatch.setenv("ANCHORWATCH_SOURCE", str(ROOT))
-    monkeypatch.setenv("ANCHORWATCH_IMAGE", "anchorwatch:test")
+    tmp_path.chmod(0o755)
+    monkeypatch.setenv("ANCHORWATCH_IMAGE", image)
     monkeypatch.setenv("ANCHORWATCH_DASHBOARD_PORT", str(free_port()))
 
     def run(*arguments):
-        tool = ("docker", "compose") if v2 else ("docker-compose",)
         return output(*tool, "-p", project, *arguments, cwd=tmp_path)
 
     run.network = f"{project}_default"
@@ -58,10 +63,24 @@ def compose(tmp_path, need, monkeypatch):
     run("down", "--timeout", "1")
 
 
+@pytest.fixture
+def no_image_yet(compose, tmp_path, monkeypatch):
+    """So `up` has to build one, from the checkout."""
+    name = f"anchorwatch:test{secrets.token_hex(3)}"
+    monkeypatch.setenv("ANCHORWATCH_IMAGE", name)
+    monkeypatch.setenv("ANCHORWATCH_SOURCE", str(ROOT))
+    if BASE:
+        override = {"services": {"broker": {"build": {"args": {"BASE": BASE}, "network": "host"}}}}
+        (tmp_path / "docker-compose.override.yml").write_text(json.dumps(override))
+    yield
+    subprocess.run(["docker", "rmi", "--force", "--no-prune", name], capture_output=True)
+
+
+@pytest.mark.usefixtures("no_image_yet")
 def test_the_stack_flags_a_fault_survives_real_failures_and_leaves_its_results(
     compose, cli, until, watcher, tmp_path
 ):
-    compose("build")
+    cli("compose", "demo", "--out", "docker-compose.yml")
     compose("up", "-d")
     url = f"mqtt://127.0.0.1:{os.environ['ANCHORWATCH_BROKER_PORT']}"
     run = watcher(url)
@@ -128,10 +147,104 @@ def test_the_stack_flags_a_fault_survives_real_failures_and_leaves_its_results(
     assert {"report.html", "estimates.csv", "verdicts.csv", "scenario.yaml"} <= results.keys()
     assert {path.stat().st_uid for path in (first.parent, first, *first.iterdir())} == {OWNER}
 
+    shutil.copy(ROOT / "docker-compose.yml", tmp_path)
     compose("up", "-d")
     second = watcher(url)
-    status = until(lambda: second.holds(lambda status: status.time > 1), 180)
-    assert (status.anchors[2].fault, status.run != run.run) == (None, True)
+    status = until(lambda: second.holds(lambda s: all(a.estimate for a in s.agents)), 180)
+    assert status.run != run.run
     compose("down")
     assert len(list(first.parent.glob("*/summary.json"))) == 2
     assert {file.name: file.read_bytes() for file in first.iterdir()} == results
+
+
+def finished_run(folder, until):
+    summary = until(lambda: list(folder.glob("runs/*/report.html")), 180)[0].parent / "summary.json"
+    return json.loads(summary.read_text()), summary.parent
+
+
+SMALL = """
+version: 1
+area: [0, 0, 20, 20]
+ranging: {sigma: 0.05}
+detector: {method: factor-graph}
+anchors:
+  - {id: A1, position: [0, 0], fault: {kind: "my_fault:Scaled", factor: 1.5}}
+  - {id: A2, position: [20, 0]}
+  - {id: A3, position: [20, 20]}
+  - {id: A4, position: [0, 20]}
+agents:
+  - {id: T1, position: [12, 9]}
+"""
+
+
+def test_with_passwords_each_container_can_read_only_its_own(compose, image, cli, until, tmp_path):
+    (tmp_path / "small.yaml").write_text(SMALL)
+    shutil.copy(ROOT / "examples" / "my_fault.py", tmp_path)  # so the whole folder is mounted
+    cli("access", "small.yaml", "--out", "keys")
+    cli("compose", "small.yaml", "--access", "keys", "--out", "docker-compose.yml")
+    before = output("docker", "images", "-q", image)
+    compose("up", "-d")
+    until(lambda: "is going on" in compose("logs", "recorder"), 180)
+    assert (
+        "A2 has the fault" in cli("inject", "A2", "bias", "offset=0.1", "--access", "keys").stdout
+    )
+    cli("heal", "A2", code=1)
+
+    search = ("grep", "-rhs", "", "/access", "/scenario", "/root", "--exclude-dir=runs")
+    passwords = {file.name: file.read_text().strip() for file in tmp_path.glob("keys/passwords/*")}
+    for name in ("T1", "recorder", "broker"):
+        seen = compose("exec", "-T", "-u", "root", name, "sh", "-c", '"$@"; true', "-", *search)
+        assert {user for user in passwords if passwords[user] in seen} == {name} - {"broker"}
+    broker = compose("ps", "-q", "broker").strip()
+    until(
+        lambda: output("docker", "inspect", "-f", "{{.State.Health.Status}}", broker) == "healthy\n"
+    )
+
+    compose("stop")
+    summary, folder = finished_run(tmp_path, until)
+    assert "A1" in [fault["node"] for fault in summary["faults"]]
+    written = compose("logs") + "".join(file.read_text() for file in folder.iterdir())
+    assert not any(password in written for password in passwords.values())
+    assert output("docker", "images", "-q", image) == before
+
+
+@pytest.mark.parametrize("compose", [V1], indirect=True, ids=["docker-compose"])
+def test_a_recording_in_three_places_is_replayed_through_a_plug_in(compose, cli, until, tmp_path):
+    files = {
+        "data/as built.csv": "anchor,x,y\nA1,0,0\nA2,8,0\nA3,0,6\n",
+        "data/#walked.csv": "time,agent,x,y\n0,T1,4,3\n1,T1,4,3\n",
+        "data/log/ranges.csv": "time,agent,A1,A2,A3\n0,T1,5,5,5\n0.5,T1,5,5,5\n1,T1,5,5,5\n",
+        "data/replay.yaml": "version: 1\ndetector: {method: 'my_detector:Cauchy'}\n"
+        "recording: {path: log, anchors: as built.csv, truth: '#walked.csv'}",
+        "my_detector.py": (ROOT / "examples" / "my_detector.py").read_text(),
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    cli("compose", "data/replay.yaml", "--out", "docker-compose.yml")
+    compose("up", "-d")
+    summary, _ = finished_run(tmp_path, until)
+    assert summary["error_median_m"] < 0.1
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can make a folder that is root's")
+@pytest.mark.parametrize(
+    ("owner", "mode", "user"),
+    [(OWNER, 0o755, OWNER), (0, 0o777, 10001), (0, 0o755, 0)],
+    ids=["Linux", "as Docker Desktop shows it", "as a rootless engine shows it"],
+)
+def test_the_recorder_gives_up_all_that_it_can(image, cli, tmp_path, owner, mode, user):
+    recorder = YAML(typ="safe").load(cli("compose").stdout)["services"]["recorder"]
+    (tmp_path / "runs").mkdir()
+    (tmp_path / "runs").chmod(mode)
+    os.chown(tmp_path, owner, -1)
+    options = [f"--cap-add={capability}" for capability in recorder["cap_add"]]
+    options += [f"--volume={tmp_path}/{volume}" for volume in recorder["volumes"]]
+    status = output(
+        *("docker", "run", "--rm", "--network=none", "--user=root", "--cap-drop=ALL", *options),
+        *(image, "as-owner", "sh", "-c", "touch runs/result && cat /proc/self/status"),
+    )
+    assert [(file.name, file.stat().st_uid) for file in tmp_path.glob("runs/*")] == [
+        ("result", user)
+    ]
+    assert re.findall(r"Cap(?:Prm|Eff|Bnd):\s+(\w+)", status) == ["0" * 16] * 3
