@@ -142,6 +142,12 @@ class Access:
             file.chmod(0o644)
 
 
+def open_access(folder: Path | None, broker: str | None) -> Access | None:
+    if folder and "@" in (broker or ""):
+        raise InputError("--access gives the user and the password; leave them out of the URL")
+    return Access(folder) if folder else None
+
+
 def signed_in(address: Address, access: Access | None, user: str) -> Address:
     return access.sign_in(address, user) if access else address
 

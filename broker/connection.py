@@ -57,6 +57,7 @@ class Connection:
         self._streams: dict[str, tuple[int, int]] = {}
         self._trouble = ""
         self._fatal: Exception | None = None
+        self.quiet = False  # whether losing and regaining the broker go unlogged
         self.dropped: Counter[str] = Counter()
 
     @property
@@ -140,13 +141,13 @@ class Connection:
                         subscribed.update(new)
                     if self._fatal:
                         return
-                    if was_connected:
+                    if was_connected and not self.quiet:
                         log.info("reconnected", broker=str(self.address))
                     self._client, self._trouble = client, ""
                     wait, was_connected = _BACK_OFF[0], True
                     await client.lost()
             except aiomqtt.MqttError as error:
-                if self._client:
+                if self._client and not self.quiet:
                     log.warning("lost the broker; reconnecting", broker=str(self.address))
                 self._trouble = str(error)
                 if not was_connected and (cause := refusal(error, self.address)):

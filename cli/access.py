@@ -43,8 +43,6 @@ def access(
 
 
 def open_access(folder: Path | None, broker: str | None = None) -> "Access | None":
-    from ..broker.access import Access
+    from ..broker import access
 
-    if folder and "@" in (broker or ""):
-        raise InputError("--access gives the user and the password; leave them out of the URL")
-    return Access(folder) if folder else None
+    return access.open_access(folder, broker)

@@ -39,7 +39,7 @@ class _Target(NamedTuple):
 
 def inject(
     nodes: Nodes,
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="Such as uniform, bias or lie.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="Such as bias, or lie for an agent.")],
     parameters: Values = None,
     broker: Broker = None,
     run: RunId = None,

@@ -162,6 +162,7 @@ def _page(plan: "Plan", where: str | None) -> Iterator["LivePage"]:
 def _onlooker(run_id: str, *, live: bool, page: "LivePage | None" = None) -> Iterator["Onlooker"]:
     """Shows the run, and turns Ctrl-C into an orderly end with complete results."""
     from ..emulator.launcher import Onlooker
+    from ..emulator.runs import print_warning
     from .display import following
 
     caught: list[int] = []
@@ -189,7 +190,13 @@ def _onlooker(run_id: str, *, live: bool, page: "LivePage | None" = None) -> Ite
             signal.signal(number, catch)
     with following() as show:
         companions = {DASHBOARD: page.accompany} if page else {}
-        yield Onlooker(started, _unless_unread(show) if live else None, interrupted, companions)
+        yield Onlooker(
+            started,
+            _unless_unread(show) if live else None,
+            interrupted,
+            companions,
+            warn=print_warning,
+        )
 
 
 def _unless_unread(show: Callable[[Any], None]) -> Callable[[Any], None]:

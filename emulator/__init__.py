@@ -1,5 +1,5 @@
 """Running a scenario: as processes over a broker, in virtual time, or in containers."""
 
-from .runs import run
+from .runs import run, start
 
-__all__ = ["run"]
+__all__ = ["run", "start"]

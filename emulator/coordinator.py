@@ -7,33 +7,28 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from ..broker.address import Address
 from ..broker.connection import Connection
-from ..protocol.commands import ChangeLink, Heal, Move, Order
-from ..protocol.errors import InputError, RunError
-from ..protocol.messages import Ack, Control, Orders, Presence, Query, Run
+from ..protocol.commands import ChangeLink, Move
+from ..protocol.errors import RunError
+from ..protocol.messages import Control, Orders, Presence, Query, Run
 from ..protocol.packets import ROOT, Body, Outbox, Packet, Subscription
 from ..protocol.status import Status
 from ..protocol.values import EVERYONE, RECORDER
 from ..records.board import OFFLINE_AFTER
 from ..records.events import EndReason
 from .clock import RunClock
+from .desk import CommandDesk
 from .disk import DiskWatch
 from .live_node import HEARTBEAT
 from .recorder import Recorder
 
 TICK = 0.025  # seconds
 _START_LEAD = 0.3  # between announcing the clock and time zero
-# A command takes effect this long after it arrives, so that every node has it in time and the
-# run's scenario.yaml can repeat it to the epoch.
-COMMAND_LEAD = 0.1
-_CONFIRMATION = 1.0  # how long an ack waits for the nodes concerned
 _FAREWELLS = 2.0  # of silence, after which last reports are given up
 _LONGEST_END = 60.0
-_MAX_COMMAND_BYTES = 32 * 1024
 _BATCH_BYTES = 128 * 1024
 
 
@@ -44,15 +39,6 @@ class _Member(NamedTuple):
     seen: float  # monotonic
 
 
-@dataclass
-class _Request:
-    client: str
-    order: Order
-    number: int  # the nodes have it once they have read this many orders
-    unconfirmed: set[str]
-    needless: bool
-
-
 class Coordinator:
     def __init__(self, recorder: Recorder, address: Address, disk: DiskWatch) -> None:
         self._disk = disk
@@ -61,16 +47,14 @@ class Coordinator:
         self._fingerprint = self._plan.fingerprint()
         self._nodes = {node.id: node for node in (*self._plan.anchors, *self._plan.agents)}
         self._own_nodes = {name for name, node in self._nodes.items() if not node.external}
-        self._orders = list(self._plan.orders)  # as nodes read them: only ever appended to
+        self._desk = CommandDesk(recorder, self._send)
+        self._orders = self._desk.orders
         self._members: dict[str, _Member] = {}
-        self._requests: dict[str, _Request] = {}
-        self._answers: dict[str, Ack] = {}
         self._outbox = Outbox(RECORDER, time.time_ns() // 1_000_000)
         self._clock: RunClock | None = None
         self._ended_at: float | None = None
-        self._next_heartbeat = self._next_save = self._last_heard = 0.0
+        self._next_heartbeat = self._last_heard = 0.0
         self._heartbeat: Run | None = None
-        self._unsaved = False
         self._status: tuple[float, Status] | None = None
         self._warnings: list[str] = []
         self.hears_itself = False
@@ -97,8 +81,7 @@ class Coordinator:
         """Wait until every node is ready, or the patience is spent."""
         deadline = time.monotonic() + patience
         while self.missing() and time.monotonic() < deadline and not interrupted():
-            for request in self._requests.values():
-                request.unconfirmed.clear()  # no node starts before it has every order
+            self._desk.waive_confirmations()  # no node starts before it has every order
             self._acknowledge(math.inf)
             await self.tick()
 
@@ -141,7 +124,7 @@ class Coordinator:
             elif now - busy_at > grace:
                 return "quiet"
             self._acknowledge(now)
-            self._save()
+            self._desk.save()
             await self.tick()
         return "duration"
 
@@ -159,9 +142,8 @@ class Coordinator:
             self._warnings.append(f"no last report from {', '.join(awaited)}: the end may be cut")
         if never := [name for name in self._nodes if name not in self._recorder.board.seen]:
             self._warnings.append(f"never joined: {', '.join(never)}")
-        return self._recorder.finish(
-            self._ended_at, reason, self.connection.dropped, self._warnings
-        )
+        warnings = [*self._desk.warnings, *self._warnings]
+        return self._recorder.finish(self._ended_at, reason, self.connection.dropped, warnings)
 
     def _yet_to_report(self) -> list[str]:
         return [
@@ -176,12 +158,6 @@ class Coordinator:
             self._beat()
         self._recorder.flush()
         await asyncio.sleep(TICK)
-
-    def _save(self) -> None:
-        """Keep scenario.yaml current, in at most a tenth of the time."""
-        if self._unsaved and (began := time.monotonic()) >= self._next_save:
-            self._recorder.save_scenario()
-            self._unsaved, self._next_save = False, began + 10 * (time.monotonic() - began)
 
     def _send(self, body: Body, to: str = EVERYONE) -> None:
         now = self._clock.now() if self._clock else 0.0
@@ -258,18 +234,10 @@ class Coordinator:
             self._next_heartbeat = 0.0
         self._members[name] = _Member(packet, size, presence, time.monotonic())
         if presence.online and presence.orders is not None:
-            for request in self._requests.values():
-                if name in request.unconfirmed and presence.orders >= request.number:
-                    request.unconfirmed.remove(name)
-                    self._note_if_late(packet.time - request.order.at)
+            self._desk.confirm(name, presence.orders, packet.time)
             self._send_orders(name)
             if self._heartbeat and not presence.done:
                 self._send(self._heartbeat.model_copy(update={"orders": len(self._orders)}), name)
-
-    def _note_if_late(self, lateness: float) -> None:
-        warning = "a command reached a node after its time, so a repeat of this run may differ"
-        if lateness > 0 and warning not in self._warnings:
-            self._warnings.append(warning)
 
     def _send_orders(self, name: str) -> None:
         start = end = self._members[name].presence.orders
@@ -284,48 +252,19 @@ class Coordinator:
         self._send(Orders(start=start, end=end, orders=batch), name)
 
     def _command(self, client: str, control: Control, size: int) -> None:
-        if control.request in self._answers:
-            self._send(self._answers[control.request], client)
-        if control.request in self._answers or control.request in self._requests:
+        request = self._desk.take(
+            client, control, size, self.now(), ended=self._ended_at is not None
+        )
+        if request is None:
             return
-        at, command = round(self.now() + COMMAND_LEAD, 3), control.command
-        order = Order(at=at, command=command)
-        try:
-            if size > _MAX_COMMAND_BYTES:
-                raise InputError(f"a command is limited to {_MAX_COMMAND_BYTES // 1024} KiB")
-            if self._ended_at is not None or order.at >= self._plan.duration:
-                raise InputError("the run has ended")
-            needless = isinstance(command, Heal) and not self._recorder.faulty(command.node, at)
-            self._recorder.add(order)
-        except InputError as error:
-            self._answer(client, Ack(request=control.request, ok=False, detail=str(error)[:2000]))
-            return
-        self._orders.append(order)
-        self._unsaved = True
+        command = request.order.command
         online = [n for n in self._members if self._online(n) and not self._has_read(n)]
-        concerned = (
-            set(online) if isinstance(order.command, ChangeLink | Move) else {order.command.node}
+        request.unconfirmed.update(
+            online if isinstance(command, ChangeLink | Move) else [command.node]
         )
-        self._requests[control.request] = _Request(
-            client, order, len(self._orders), concerned, needless
-        )
-        for name in sorted(online, key=lambda name: name not in concerned):
+        for name in sorted(online, key=lambda name: name not in request.unconfirmed):
             self._send_orders(name)
 
     def _acknowledge(self, now: float) -> None:
-        """Answer once a command is in effect and confirmed, or has waited long enough."""
-        for key, request in list(self._requests.items()):
-            waiting = sorted(request.unconfirmed)
-            if now >= request.order.at + (_CONFIRMATION if waiting else 0.0):
-                detail = f"{', '.join(waiting[:10])} did not confirm, and will take it up when back"
-                detail = "it had no fault" if request.needless else detail * bool(waiting)
-                ack = Ack(request=key, ok=True, at=request.order.at, detail=detail)
-                del self._requests[key]
-                self._status = None
-                self._answer(request.client, ack)
-
-    def _answer(self, client: str, ack: Ack) -> None:
-        if len(self._answers) >= 10_000:
-            del self._answers[next(iter(self._answers))]
-        self._answers[ack.request] = ack
-        self._send(ack, client)
+        if self._desk.acknowledge(now):
+            self._status = None  # the next one must show what the commands did

@@ -49,6 +49,7 @@ class Onlooker:
         default_factory=dict
     )
     ended: Callable[[Status], None] | None = None
+    warn: Callable[[str], None] = lambda _: None  # of what is doubtful, before the run begins
 
 
 async def _serve_node(recipe: Recipe, method: str | None, address: Address, run: str) -> None:

@@ -1,22 +1,27 @@
 """Running a scenario from start to report, or playing one part in it."""
 
+import os
+import sys
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..broker.access import Access
+from ..broker.access import Access, open_access
 from ..broker.address import Address
 from ..broker.client import run_async
 from ..protocol.errors import InputError, RunError, suggest
 from ..protocol.values import DASHBOARD, RECORDER
 from ..scenarios.cast import Cast
+from ..scenarios.document import Source
 from ..scenarios.plan import Plan, load
 from .disk import DiskWatch
+from .host import Request
 from .launcher import Onlooker, coordinate, launch
 from .live_node import LiveNode, find_run
 from .processes import run_until_stopped
 from .recorder import Recorder, new_run_id
+from .session import LiveRun
 from .virtual import VirtualNetwork
 from .warm_up import warm_up
 
@@ -24,24 +29,71 @@ _PATIENCE = 60.0  # seconds that a recorder waits for nodes which it did not sta
 
 
 def run(
-    scenario: str | Path = "demo",
+    scenario: Source = "demo",
     *,
     overrides: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     virtual: bool = False,
     broker: str = "auto",
+    access: str | Path | None = None,
     force: bool = False,
 ) -> dict[str, Any]:
-    """Run a bundled scenario or a YAML file, and return what summary.json holds.
+    """Run a scenario to its end, and return what summary.json holds.
 
-    `overrides` maps dotted keys to values, as --set does. With `out`, the run folder is written
-    there. A live run starts processes, so call it under `if __name__ == "__main__":`.
+    `scenario` is a bundled one's name, a YAML file or a dict. `overrides` maps dotted keys to
+    values, as --set does. With `out`, the run folder is written there.
     Raises ValueError for bad input, and RuntimeError if the run fails.
     """
-    if virtual and broker != "auto":
+    if not virtual:
+        with start(
+            scenario, overrides=overrides, out=out, broker=broker, access=access, force=force
+        ) as live:
+            live.wait()
+            return live.stop()
+    if broker != "auto" or access:
         raise InputError("a run in virtual time has no broker")
-    folder = None if out is None else Path(out)
-    return play(load(scenario, overrides), None if virtual else broker, folder=folder, force=force)
+    plan, onlooker = _plan(scenario, overrides), Onlooker(warn=print_warning)
+    return play(plan, None, folder=_path("out", out), force=force, onlooker=onlooker)
+
+
+def start(
+    scenario: Source = "demo",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    broker: str = "auto",
+    access: str | Path | None = None,
+    force: bool = False,
+) -> LiveRun:
+    """Begin a live run, and return once its clock runs. The arguments are those of `run`.
+
+    Use it in a `with` block, or call `stop`: either ends every process and completes the results.
+    """
+    if not isinstance(broker, str):
+        raise InputError("broker must be auto, embedded, mosquitto or mqtt[s]://HOST:PORT")
+    request = Request(
+        document=_plan(scenario, overrides).document,
+        run_id=new_run_id(),
+        broker=broker,
+        access=open_access(_path("access", access), broker),
+        folder=_path("out", out),
+        force=force,
+    )
+    return LiveRun(request)
+
+
+def _plan(scenario: Source, overrides: object) -> Plan:
+    if overrides is None:
+        return load(scenario)
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError('overrides must be a dict of dotted keys, as {"link.latency": "50ms"}')
+    return load(scenario, overrides)
+
+
+def _path(name: str, value: object) -> Path | None:
+    if not isinstance(value, str | os.PathLike | None):
+        raise InputError(f"{name} must be the path of a folder, not {value!r:.60}")
+    return None if value is None else Path(value)
 
 
 def play(
@@ -55,9 +107,8 @@ def play(
     access: Access | None = None,
 ) -> dict[str, Any]:
     """Live over `broker`, or with None in virtual time."""
-    cast = Cast(plan)
-    cast.check_detectors()
     onlooker = onlooker or Onlooker()
+    cast = _checked_cast(plan, onlooker)
     make_recorder = partial(Recorder, cast, run=run_id or new_run_id(), folder=folder, force=force)
     disk = DiskWatch(folder)
     if broker is None:
@@ -80,8 +131,7 @@ def record(
     access: Access | None = None,
 ) -> dict[str, Any]:
     """Be the recorder of nodes that others start. Latecomers join a run under way."""
-    cast = Cast(plan)
-    cast.check_detectors()
+    cast = _checked_cast(plan, onlooker)
     recorder = Recorder(cast, run=run_id, broker=str(address), folder=folder, force=force)
     disk = DiskWatch(folder)
     summary = run_async(
@@ -89,6 +139,18 @@ def record(
     )
     _conclude(folder, disk)
     return summary
+
+
+def _checked_cast(plan: Plan, onlooker: Onlooker) -> Cast:
+    cast = Cast(plan)
+    cast.check_detectors()
+    for warning in cast.warnings:
+        onlooker.warn(warning)
+    return cast
+
+
+def print_warning(warning: str) -> None:
+    print(f"warning: {warning}", file=sys.stderr, flush=True)
 
 
 def _conclude(folder: Path | None, disk: DiskWatch) -> None:
