@@ -90,7 +90,7 @@ def worth_sending(new: PositionBelief | None, sent: PositionBelief | None, count
         return True
     return (
         abs(new.offset - sent.offset) > slack * _STEP * new.noise
-        or abs(new.noise - sent.noise) > slack * _SHARE * new.noise
+        or abs(new.noise - sent.noise) > slack * _STEP * new.noise
         or math.dist(new.mirror or (), sent.mirror or ()) > slack * new.noise
         or _links_differ(new, sent, slack)
         or _paths_differ(new, sent, slack)

@@ -35,6 +35,19 @@ REGION = 1.5
 FRESH = 0.5
 
 
+def shortcut(refs, beliefs, fits, solid, anchors):
+    near = {}
+    for i, (p, kind) in enumerate(zip(refs.names, refs.kinds, strict=True)):
+        if ANCHOR < kind < PATH and fits[i]:
+            for a, path in beliefs[p].paths.items():
+                if path.fitting and a not in anchors:
+                    if i < solid:
+                        near[a] = min(near.get(a, 99), path.fitting)
+                    elif path.fitting <= near.get(a, 99):
+                        return True
+    return False
+
+
 class _Solution(NamedTuple):
     fix: Fix
     belief: PositionBelief | None = None
@@ -147,7 +160,8 @@ class Spawn(PeerDetector):
                 )
             )
         firm = sum(row.kind < ROUGH for row in rows)
-        if sum(row.kind <= PINNED for row in rows) < 4:
+        solid = sum(row.kind <= PINNED for row in rows)
+        if solid < 4:
             rows += [
                 along_path(a, path, noise=site.noise, p_faulty=p_prior[a])
                 for a, path in paths.items()
@@ -159,6 +173,7 @@ class Spawn(PeerDetector):
         )
         scene = Scene(
             refs.table,
+            solid,
             firm,
             self._half,
             self._expected,
@@ -169,8 +184,7 @@ class Spawn(PeerDetector):
             min(float(setup.max_range), 4.0 * length),
             FIRST_LEAD if self._motion is None else LATER_LEAD,
         )
-        places, play, firm_play = search(scene)
-        point = places[0]
+        point, play, places, firm_play = search(scene)
         own = np.array([made_up_errors(name, f"/{axis}") for axis in "xyz"])
         probes = respond(scene, point, refs.errors, refs.probes, own)
         spread = probes @ probes.T / PROBES
@@ -193,14 +207,26 @@ class Spawn(PeerDetector):
         ]
         rough_noise = FIRST_MISFIT * length
         if around and not waiting:
-            rough_noise = misfit(verdicts, refs.kinds, around, site.noise)
-        held = sum(fits[:firm])
-        tight = firm_play[0] + firm_play[3] < max(TIGHT * length, 4 * site.noise) ** 2
+            rough_noise = min(
+                rough_noise,
+                misfit(verdicts, refs.kinds, refs.table[:, 16].tolist(), around, site.noise),
+            )
+        held = sum(fits[:solid])
+        tight = (
+            firm_play[0] + firm_play[3]
+            < max(TIGHT * length * (rough_noise < limit or not beliefs), 4 * site.noise) ** 2
+        )
         standing: Standing = "rough"
-        if held >= 2 and tight and len(paths) >= 2:
+        beyond = sum(
+            math.dist(frame.to_world(point)[:2], path.position[:2])
+            > 1.05 * path.length + 10 * site.noise
+            for a, path in paths.items()
+            if p_prior[a] < 0.5 and path.hops > 1
+        )
+        if held >= 2 and tight and len(paths) >= 2 and beyond < 2:
             if len(places) == 1 and sum(fits) >= 3:
                 standing = "pinned"
-            elif len(places) <= 2:
+            elif 0 < len(places) <= 2:
                 standing = "mirrored"
         calm = standing == "pinned" or rough_noise < limit
         paths = with_fitting(paths, fitting_anchors if calm else (), fitting_peers if calm else ())
@@ -210,15 +236,20 @@ class Spawn(PeerDetector):
             and fitting_anchors
             and len(fitting_anchors) + len(fitting_peers) >= 4
             and play[0] + play[3] < (TIGHT * length) ** 2
+            and max(around, default=0) < limit
+            and (solid < 2 or shortcut(refs, beliefs, fits, solid, self._anchors))
             and braced(paths, 10 * site.noise)
         ):
             standing = "pinned"
         pinned = standing == "pinned"
-        if pinned:
+        if standing == "mirrored":
+            point, play = places[0], firm_play
+        if pinned and solid >= 0.7 * (len(self._anchors) + len(self._ranges)):
             site = site.after(verdicts, refs.kinds, least_noise=sigma or LEAST_NOISE)
         links = {
             p: Link(
-                said[FORCE][i], said[LLR][i] if pinned and beliefs[p].standing == "pinned" else 0.0
+                0.0 if standing == "mirrored" else said[FORCE][i],
+                said[LLR][i] if pinned and beliefs[p].standing == "pinned" else 0.0,
             )
             for i, (p, kind) in enumerate(zip(refs.names, refs.kinds, strict=True))
             if ANCHOR < kind < PATH

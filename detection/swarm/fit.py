@@ -13,6 +13,7 @@ from .model import (
     PLAY,
     PULL,
     STALE,
+    WIDE,
     WRONG,
     Scene,
     add_outer,
@@ -24,23 +25,33 @@ from .model import (
 )
 
 MOST_OUTSIDE = 12.0  # the log likelihood that a place outside the area can lose
+WALL = 0.1
 SETTLED = 0.003  # a step, in units of the noise, that ends a refinement
 
 
 @hot
-def score(scene: Scene, rows: int, point: Floats) -> float:
-    """The log likelihood of a place, from the first `rows` references, the area and the height."""
-    x, y, z = point[0], point[1], point[2]
-    outside = max(abs(x) - scene.half[0], abs(y) - scene.half[1], 0.0) / (3.0 * scene.noise)
-    total = -min(0.5 * outside * outside, MOST_OUTSIDE)
-    if scene.half[2] > 0.0:
-        total -= 0.5 * (z - scene.expected[2]) ** 2 / scene.doubt[2]
-    for i in range(rows):
+def score(scene: Scene, first: int, end: int, point: Floats, caution: float) -> float:
+    """The log likelihood of a place, from the references in rows `first` to `end`.
+
+    With a `caution` of 1, each neighbour counts with its whole uncertainty, and not just its play.
+    """
+    total = 0.0
+    for i in range(first, end):
         row = scene.table[i]
-        residual, _, ux, uy, uz = sight(row, x, y, z)
+        residual, _, ux, uy, uz = sight(row, point[0], point[1], point[2])
         variance = row[NOISE] ** 2 + row[STALE] + along(row, PLAY, ux, uy, uz)
-        good, blocked, faulty = densities(scene, residual, variance)
+        good, blocked, faulty = densities(scene, residual, variance + caution * row[WIDE])
         total += math.log((1.0 - row[WRONG]) * (good + blocked) + row[WRONG] * faulty)
+    return total
+
+
+@hot
+def in_box(scene: Scene, point: Floats, variance: float) -> float:
+    """The log prior of a place that is known to `variance`, from the area and the height."""
+    outside = max(abs(point[0]) - scene.half[0], abs(point[1]) - scene.half[1], 0.0)
+    total = -min(0.5 * outside * outside / (4.0 * (variance + scene.noise**2)), MOST_OUTSIDE)
+    if scene.half[2] > 0.0:
+        total -= 0.5 * (point[2] - scene.expected[2]) ** 2 / scene.doubt[2]
     return total
 
 
@@ -90,6 +101,18 @@ def refine(scene: Scene, rows: int, point: Floats, steps: int, covariance: Float
             add_outer(covariance, stiffness, ux, uy, uz)
             # A circle curves away from its tangent, so a range bounds a sideways step too.
             bend += max(0.3 * stiffness * row[NOISE], -force) / (distance + row[NOISE])
+        if scene.solid < 2:  # the area's edge pushes back, so that a group cannot fold out over it
+            wall = WALL / scene.noise**2
+            if abs(x) > scene.half[0]:
+                fx, covariance[0] = (
+                    fx - wall * (x - math.copysign(scene.half[0], x)),
+                    covariance[0] + wall,
+                )
+            if abs(y) > scene.half[1]:
+                fy, covariance[3] = (
+                    fy - wall * (y - math.copysign(scene.half[1], y)),
+                    covariance[3] + wall,
+                )
         covariance[0] += bend
         covariance[3] += bend
         covariance[5] += bend

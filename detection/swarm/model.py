@@ -17,8 +17,8 @@ from ..compiling import hot
 
 # The columns of the table. PLACE and MIRROR take three each, and PLAY six.
 PLACE, MIRROR, PLAY = 0, 3, 6
-RANGE, NOISE, STALE, PULL, WRONG, KIND = range(12, 18)
-COLUMNS = 18
+RANGE, NOISE, STALE, PULL, WRONG, KIND, WIDE = range(12, 19)
+COLUMNS = 19
 # The kinds, in the order of the rows. The first three are firm: they can pin an agent down.
 ANCHOR, PINNED, MIRRORED, ROUGH, PATH = range(5)
 
@@ -32,7 +32,8 @@ class Scene(NamedTuple):
     """One update's input, in local coordinates."""
 
     table: Floats  # (n, COLUMNS)
-    firm: int  # how many rows are firm
+    solid: int  # how many rows are anchors or pinned
+    firm: int  # and how many are those or mirrored
     half: Floats  # (3,): half-widths of the box that holds the agent
     expected: Floats  # (3,): where earlier epochs put the agent
     doubt: Floats  # (3,): the variances of that; those of the box if there are no earlier epochs

@@ -12,39 +12,47 @@ import numpy as np
 
 from ..base import Floats
 from ..compiling import entry, hot, inner
-from .fit import refine, score
+from .fit import in_box, refine, score
 from .model import KIND, MIRROR, MIRRORED, PLACE, RANGE, Scene
 
 MARGIN = 4.0  # in log likelihood: a place this far behind the best is closed
 CROSSED = 7  # references whose circles are crossed in pairs
 REFINED = 6  # of the crossings
 STEPS = 12
+ROUGH_SAY = 0.7
 APART = 16.0  # squared Mahalanobis distance at which two places are distinct
 JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
 HEIGHT_STEP = 0.6  # where else to start, as a share of the way to the floor and the ceiling
 
 
 @entry
-def search(scene: Scene) -> tuple[Floats, Floats, Floats]:
-    """The open places with the chosen one first, its covariance, and that from firm ranges alone.
-
-    With fewer than two firm references a whole circle is open, and only the choice is returned.
+def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
+    """The chosen place and its covariance; then the open places and the chosen one's covariance
+    from firm references alone. The chosen place is the first open one, or else none is returned.
     """
     rows, firm = len(scene.table), scene.firm
-    places, covariances = _peaks(scene, firm if firm > 1 else rows)
-    play, trial, point = np.empty(6), np.empty(6), np.empty(3)
+    anchored = scene.solid > 1
+    places, covariances = _peaks(scene, firm if anchored else rows)
+    values, play, trial, point = np.empty(len(places)), np.empty(6), np.empty(6), np.empty(3)
     chosen, best, choice = 0, -np.inf, np.empty(3)
     for k in range(len(places)):
+        inside = in_box(scene, places[k], covariances[k, 0] + covariances[k, 3])
+        values[k] = inside + score(scene, 0, firm, places[k], 1.0)
         _copy(places[k], point)
         refine(scene, rows, point, STEPS, trial)
-        value = score(scene, rows, point) + _recall(scene, point)
+        value = inside + score(scene, 0, firm, point, 1.0) + _recall(scene, point)
+        value += ROUGH_SAY * score(scene, firm, rows, point, 0.0)
         if value > best or k == 0:
             chosen, best = k, value
             _copy(point, choice)
             _copy(trial, play)
-    _copy(places[0], places[chosen])
-    _copy(choice, places[0])
-    return places[: len(places) if firm > 1 else 1], play, covariances[chosen]
+    least, count, still_open = values[_largest(values)] - MARGIN, 0, np.empty((len(places), 3))
+    if anchored and values[chosen] > least:
+        for k in range(len(places)):
+            if values[(chosen + k) % len(places)] > least:
+                _copy(places[(chosen + k) % len(places)], still_open[count])
+                count += 1
+    return choice, play, still_open[:count], covariances[chosen]
 
 
 @inner
@@ -53,17 +61,18 @@ def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
     starts = _crossings(scene, rows)
     promise = np.empty(len(starts))
     for k in range(len(starts)):
-        promise[k] = score(scene, rows, starts[k])
+        promise[k] = score(scene, 0, rows, starts[k], 1.0) + in_box(scene, starts[k], 0.0)
     places, covariances = np.empty((REFINED, 3)), np.empty((REFINED, 6))
     values, found, best = np.empty(REFINED), 0, -np.inf
     for _ in range(2 * REFINED):
         k = _largest(promise)
-        if found == REFINED or (found and promise[k] < best - 3.0 * MARGIN):
+        if found == REFINED or (found and promise[k] < best - 5.0 * MARGIN):
             break
         promise[k] = -np.inf
         _copy(starts[k], places[found])
         refine(scene, rows, places[found], STEPS, covariances[found])
-        values[found] = score(scene, rows, places[found])
+        values[found] = score(scene, 0, rows, places[found], 1.0)
+        values[found] += in_box(scene, places[found], 0.0)
         best, same = max(best, values[found]), found
         for other in range(found):
             if not _distinct(places[found], places[other], covariances[other], 1.0):
@@ -78,13 +87,7 @@ def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
             values[same] = values[found]
             _copy(places[found], places[same])
             _copy(covariances[found], covariances[same])
-    kept = 0
-    for k in range(found):
-        if not values[k] < best - MARGIN:
-            _copy(places[k], places[kept])
-            _copy(covariances[k], covariances[kept])
-            kept += 1
-    return places[:kept], covariances[:kept]
+    return places[:found], covariances[:found]
 
 
 @inner

@@ -20,6 +20,7 @@ from .model import (
     PLAY,
     RANGE,
     ROUGH,
+    WIDE,
 )
 from .paths import DIRECTNESS, SPREAD
 from .probes import made_up_errors
@@ -53,14 +54,14 @@ def to_anchor(
     name: str, position: Sequence[float], distance: float, *, noise: float, p_faulty: float
 ) -> Reference:
     wrong = min(max(p_faulty, GLITCH), 1.0 - 1e-6)
-    row = (*position, *position, *_STILL, distance, noise, 0.0, 0.0, wrong, ANCHOR)
+    row = (*position, *position, *_STILL, distance, noise, 0.0, 0.0, wrong, ANCHOR, 0.0)
     return Reference(name, ANCHOR, row, _EXACT)
 
 
 def along_path(anchor: str, path: Path, *, noise: float, p_faulty: float) -> Reference:
     spread, wrong = noise + SPREAD * path.length, min(max(p_faulty, ASTRAY), 1.0 - 1e-6)
     place, distance = path.position, DIRECTNESS * path.length
-    row = (*place, *place, *_STILL, distance, spread, 0.0, 0.0, wrong, PATH)
+    row = (*place, *place, *_STILL, distance, spread, 0.0, 0.0, wrong, PATH, 0.0)
     return Reference(anchor, PATH, row, _EXACT)
 
 
@@ -87,7 +88,7 @@ def to_neighbour(
     pull = min(max(link.pull, -most), most) if link else 0.0
     stale = (max(drift, belief.drift) * age) ** 2
     places = (x + dx, y + dy, z, mx + dx, my + dy, mz)
-    row = (*places, *belief.play, distance, noise, stale, pull, p_wrong, kind)
+    row = (*places, *belief.play, distance, noise, stale, pull, p_wrong, kind, 0.0)
     return Reference(name, kind, row, belief.probes)
 
 
@@ -103,8 +104,10 @@ def tabulate(
     if planar:
         table[:, PLACE + 2] = table[:, MIRROR + 2] = 0.0
     table[:, RANGE] -= offset
+    answers = np.array(probes)
+    table[:, WIDE] = np.square(answers[:, :2]).sum(axis=(1, 2)) / (2 * PROBES)
     errors = np.array([made_up_errors(asker, name) for name in names])
-    return References(list(names), list(kinds), table, errors, np.array(probes))
+    return References(list(names), list(kinds), table, errors, answers)
 
 
 def probability(log_odds: float) -> float:

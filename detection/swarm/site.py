@@ -18,7 +18,7 @@ from .verdicts import P_BLOCKED, P_GOOD, RESIDUAL, WEIGHT
 USUAL_NOISE = 0.012  # as a share of a typical range, until it is learned
 LEAST_NOISE = 0.001  # metres
 NEIGHBOURS_WORTH = 12.0  # spare ranges
-BLOCKED_BOUNDS = (0.02, 0.5)
+BLOCKED_BOUNDS = (0.1, 0.5)
 T_VARIANCE = 1.2
 OFFSET_GAIN = 0.4
 OFFSET_PULL = 0.05  # in units of the noise: a mean residual under this moves the offset back to 0
@@ -66,7 +66,9 @@ class Site(NamedTuple):
         return Site(max(math.sqrt(variance), least_noise), offset, min(max(blocked, low), high))
 
 
-def misfit(verdicts: Floats, kinds: Sequence[int], around: Sequence[float], noise: float) -> float:
+def misfit(
+    verdicts: Floats, kinds: Sequence[int], wrong, around: Sequence[float], noise: float
+) -> float:
     """A rough agent's misfit, from its own residuals and the misfits `around` it.
 
     It stands in for the noise while the rough agents pull each other into shape, and falls slowly,
@@ -74,6 +76,7 @@ def misfit(verdicts: Floats, kinds: Sequence[int], around: Sequence[float], nois
     """
     count = sum(kind < PATH for kind in kinds)
     theirs = sum(value * value for value in around) / len(around)
-    most = 9.0 * theirs
-    own = sum(min(e * e, most) for e in verdicts[RESIDUAL, :count].tolist()) / max(count, 1)
+    most, own = 9.0 * theirs, 0.0
+    for e, p in zip(verdicts[RESIDUAL, :count].tolist(), wrong, strict=False):
+        own += min(e * e, most if e > 0 or p > 0.5 else 100 * theirs) / count
     return max(math.sqrt(COOLING * theirs + (1.0 - COOLING) * own), noise)
