@@ -137,8 +137,12 @@ class Spawn(PeerDetector):
             hearing = hear(peers, judged, np.zeros(len(judged)), prior, {}, 6.0)
             p_prior = dict(zip(judged, hearing.p_faulty.tolist(), strict=True))
         factors = [1.0] * len(self._anchors) if sigmas is None else (sigmas / sigma).tolist()
+        slack = site.noise
+        hot = [b.noise for b in beliefs.values() if b.standing == "rough"]
+        if hot and len(self._anchors) + sum(b.standing == "pinned" for b in sure) < 2:
+            slack = max(slack, 0.7 * median(hot))
         rows = [
-            to_anchor(a, place, value, noise=site.noise * factor, p_faulty=p_prior[a])
+            to_anchor(a, place, value, noise=slack * factor, p_faulty=p_prior[a])
             for (a, (place, value)), factor in zip(self._anchors.items(), factors, strict=True)
         ]
         drift = self._motion.drift if self._motion else FIRST_DRIFT * (self._epochs > 1)

@@ -77,6 +77,6 @@ def misfit(
     count = sum(kind < PATH for kind in kinds)
     theirs = sum(value * value for value in around) / len(around)
     most, own = 9.0 * theirs, 0.0
-    for e, p in zip(verdicts[RESIDUAL, :count].tolist(), wrong, strict=False):
-        own += min(e * e, most if e > 0 or p > 0.5 else 100 * theirs) / count
+    for e, p, kind in zip(verdicts[RESIDUAL, :count].tolist(), wrong, kinds, strict=False):
+        own += min(e * e, most if e > 0 or p > 0.5 or kind == ANCHOR else 100 * theirs) / count
     return max(math.sqrt(COOLING * theirs + (1.0 - COOLING) * own), noise)
