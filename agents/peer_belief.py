@@ -38,7 +38,8 @@ class PeerBelief(Belief):
         snapshot: bool,
     ) -> None:
         super().__init__(name, seed, detector, settings, snapshot)
-        self._name, self._snapshot, self._method = name, snapshot, cast(PeerDetector, detector)
+        self._snapshot, self._method = snapshot, cast(PeerDetector, detector)
+        self._method.name = name
         self._neighbours: dict[str, _Neighbour] = {}
         self._ranged: frozenset[str] = frozenset()
         self._epochs = 0
@@ -47,7 +48,6 @@ class PeerBelief(Belief):
 
     def observe(self, epoch: int, observation: Observation) -> None:
         super().observe(epoch, observation)
-        self._method.observe_peers(self._name, observation.peers)
         self._ranged = frozenset(observation.peers)
         self._epochs += 1
 

@@ -1,6 +1,6 @@
 """The interface of a method that also uses ranges between agents. It is internal.
 
-An epoch goes: `observe`, `observe_peers`, then any number of times `hear`, `solve` and `belief`.
+An epoch goes: `observe`, then any number of times `hear`, `solve` and `belief`.
 As with LLRs, a neighbour's belief replaces its last one, and `solve` depends only on the epochs so
 far and on what it was last given, so nothing is counted twice.
 """
@@ -60,10 +60,7 @@ class PeerDetector(Detector):
     """Places an agent from its ranges to anchors and to neighbours who say where they are."""
 
     cooperative = True
-
-    @abstractmethod
-    def observe_peers(self, name: str, ranges: Mapping[str, float]) -> None:
-        """Add this epoch's ranges to peers, right after `observe`. `name` is this agent's id."""
+    name = ""  # the id by which its neighbours know this agent; set before the first `observe`
 
     @abstractmethod
     def hear(self, beliefs: Mapping[str, PositionBelief]) -> None:

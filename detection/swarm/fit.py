@@ -25,7 +25,8 @@ from .model import (
 )
 
 MOST_OUTSIDE = 12.0  # the log likelihood that a place outside the area can lose
-WALL = 0.1
+WALL = 0.1  # the stiffness of the area's edge, beside 1 for a range
+CURVE = 0.3  # see `refine`
 SETTLED = 0.003  # a step, in units of the noise, that ends a refinement
 
 
@@ -100,19 +101,14 @@ def refine(scene: Scene, rows: int, point: Floats, steps: int, covariance: Float
             fx, fy, fz = fx + force * ux, fy + force * uy, fz + force * uz
             add_outer(covariance, stiffness, ux, uy, uz)
             # A circle curves away from its tangent, so a range bounds a sideways step too.
-            bend += max(0.3 * stiffness * row[NOISE], -force) / (distance + row[NOISE])
+            bend += max(CURVE * stiffness * row[NOISE], -force) / (distance + row[NOISE])
         if scene.solid < 2:  # the area's edge pushes back, so that a group cannot fold out over it
             wall = WALL / scene.noise**2
-            if abs(x) > scene.half[0]:
-                fx, covariance[0] = (
-                    fx - wall * (x - math.copysign(scene.half[0], x)),
-                    covariance[0] + wall,
-                )
-            if abs(y) > scene.half[1]:
-                fy, covariance[3] = (
-                    fy - wall * (y - math.copysign(scene.half[1], y)),
-                    covariance[3] + wall,
-                )
+            over_x = x - min(max(x, -scene.half[0]), scene.half[0])
+            over_y = y - min(max(y, -scene.half[1]), scene.half[1])
+            fx, fy = fx - wall * over_x, fy - wall * over_y
+            covariance[0] += wall if over_x else 0.0
+            covariance[3] += wall if over_y else 0.0
         covariance[0] += bend
         covariance[3] += bend
         covariance[5] += bend

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats
-from ..robust.track import Track, predict, update
+from ..robust.track import Track, predict
 
 FIRST_DRIFT = 1.0  # m/s, until it has seen itself move
 FADING = 0.75  # of the drift's square, per epoch
@@ -48,6 +48,3 @@ def moved(
     drift = math.sqrt(FADING * last.drift**2 + (1.0 - FADING) * missed**2 / 2.0)
     vx, vy = (predict(track, 1.0).position - track.position).tolist()
     return Motion(time, track, place, variances, (vx, vy), drift, step)
-
-
-__all__ = ["Motion", "moved", "update"]

@@ -12,10 +12,11 @@ import numpy as np
 from ..peers import MOST_HOPS, MOST_PATHS, Path, Point, PositionBelief
 
 DIRECTNESS, SPREAD = 0.92, 0.12  # the straight line as a share of a chain: mean and deviation
+STRETCH = 1.05  # the most that noise makes of that share
 
 
 def shortest_paths(
-    anchors: Mapping[str, tuple[Point, float]],
+    anchors: Mapping[str, tuple[Point, float, float]],
     ranges: Mapping[str, float],
     beliefs: Mapping[str, PositionBelief],
 ) -> dict[str, Path]:
@@ -26,7 +27,7 @@ def shortest_paths(
         for anchor, (position, length, hops, _) in belief.paths.items():
             if hops < MOST_HOPS and (anchor not in best or length + step < best[anchor][0]):
                 best[anchor] = length + step, position, hops + 1
-    for anchor, (position, length) in anchors.items():
+    for anchor, (position, length, _) in anchors.items():
         best[anchor] = max(length, 0.0), position, 1
     nearest = sorted(best, key=best.__getitem__)[:MOST_PATHS]
     return {a: Path(best[a][1], best[a][0], best[a][2], 0) for a in nearest}
@@ -46,11 +47,32 @@ def with_fitting(
     return marked
 
 
-def braced(paths: Mapping[str, Path], width: float) -> bool:
-    """Whether chains that fit lead to three anchors, which stand `width` or more off one line."""
-    places = np.array([path.position[:2] for path in paths.values() if path.fitting])
-    if len(places) < 3:
+def braced(paths: Mapping[str, Path], neighbours: Collection[PositionBelief], width: float) -> bool:
+    """Whether chains that fit lead to three anchors, which stand `width` or more off one line.
+
+    They must set out three different ways: a group that hangs on two nodes can be mirrored.
+    """
+    fitting = {anchor: path for anchor, path in paths.items() if path.fitting}
+    ways = sum(path.fitting == 1 for path in fitting.values()) + sum(
+        any(
+            0 < theirs.fitting < fitting[a].fitting for a, theirs in b.paths.items() if a in fitting
+        )
+        for b in neighbours
+    )
+    if min(len(fitting), ways) < 3:
         return False
+    places = np.array([path.position[:2] for path in fitting.values()])
     places -= places.mean(axis=0)
     (xx, xy), (_, yy) = (places.T @ places).tolist()
     return (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy) > width * width
+
+
+def out_of_reach(
+    paths: Mapping[str, Path], place: Point, p_faulty: Mapping[str, float], margin: float
+) -> int:
+    """How many healthy anchors are further from `place` than the chains to them are long."""
+    return sum(
+        math.dist(place[:2], path.position[:2]) > STRETCH * path.length + margin
+        for anchor, path in paths.items()
+        if path.hops > 1 and p_faulty[anchor] < 0.5
+    )

@@ -7,6 +7,7 @@ it favours one. So no guess can go round a loop and come back as evidence.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +17,40 @@ from .fit import in_box, refine, score
 from .model import KIND, MIRROR, MIRRORED, PLACE, RANGE, Scene
 
 MARGIN = 4.0  # in log likelihood: a place this far behind the best is closed
+HOPELESS = 20.0  # and a crossing this far behind is not refined
 CROSSED = 7  # references whose circles are crossed in pairs
 REFINED = 6  # of the crossings
 STEPS = 12
-ROUGH_SAY = 0.7
+ROUGH_SAY = 0.7  # the weight of rough neighbours and paths in the choice: they repeat each other
+OUTVOTED = 4  # with fewer solid references, a place that suits only the rough ones is tried too
 APART = 16.0  # squared Mahalanobis distance at which two places are distinct
 JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
 HEIGHT_STEP = 0.6  # where else to start, as a share of the way to the floor and the ceiling
 
 
+class Found(NamedTuple):
+    """Covariances are packed: xx, xy, xz, yy, yz, zz."""
+
+    point: Floats  # (3,): the chosen place
+    play: Floats  # its covariance, with the neighbours held still
+    # (k, 3): the places that firm references leave open, the chosen one first. There are none if
+    # they leave a whole circle, or if the rough neighbours have outvoted them.
+    still_open: Floats
+    firm_play: Floats  # the first of those places' covariance, from firm references alone
+
+
 @entry
 def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
-    """The chosen place and its covariance; then the open places and the chosen one's covariance
-    from firm references alone. The chosen place is the first open one, or else none is returned.
-    """
+    """The fields of `Found`."""
     rows, firm = len(scene.table), scene.firm
-    anchored = scene.solid > 1
-    places, covariances = _peaks(scene, firm if anchored else rows)
-    values, play, trial, point = np.empty(len(places)), np.empty(6), np.empty(6), np.empty(3)
-    chosen, best, choice = 0, -np.inf, np.empty(3)
-    for k in range(len(places)):
+    places, covariances = np.empty((2 * REFINED, 3)), np.empty((2 * REFINED, 6))
+    by_firm = _peaks(scene, firm, places, covariances) if scene.solid > 1 else 0
+    count = by_firm
+    if by_firm == 0 or scene.solid < OUTVOTED:
+        count += _peaks(scene, rows, places[by_firm:], covariances[by_firm:])
+    values, play, trial, point = np.empty(count), np.empty(6), np.empty(6), np.empty(3)
+    best, choice = -np.inf, np.empty(3)
+    for k in range(count):
         inside = in_box(scene, places[k], covariances[k, 0] + covariances[k, 3])
         values[k] = inside + score(scene, 0, firm, places[k], 1.0)
         _copy(places[k], point)
@@ -43,30 +58,34 @@ def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
         value = inside + score(scene, 0, firm, point, 1.0) + _recall(scene, point)
         value += ROUGH_SAY * score(scene, firm, rows, point, 0.0)
         if value > best or k == 0:
-            chosen, best = k, value
+            best = value
             _copy(point, choice)
             _copy(trial, play)
-    least, count, still_open = values[_largest(values)] - MARGIN, 0, np.empty((len(places), 3))
-    if anchored and values[chosen] > least:
-        for k in range(len(places)):
-            if values[(chosen + k) % len(places)] > least:
-                _copy(places[(chosen + k) % len(places)], still_open[count])
+    chosen = -1
+    for k in range(by_firm - 1, -1, -1):
+        if not _distinct(choice, places[k], covariances[k]):
+            chosen = k
+    still_open, count = np.empty((by_firm, 3)), 0
+    least = values[_largest(values[:by_firm])] - MARGIN
+    if chosen >= 0 and values[chosen] > least:
+        for k in range(by_firm):
+            if values[(chosen + k) % by_firm] > least:
+                _copy(places[(chosen + k) % by_firm], still_open[count])
                 count += 1
-    return choice, play, still_open[:count], covariances[chosen]
+    return choice, play, still_open[:count], covariances[max(chosen, 0)]
 
 
 @inner
-def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
-    """The distinct peaks of the first `rows` references' likelihood within `MARGIN` of the best."""
+def _peaks(scene: Scene, rows: int, places: Floats, covariances: Floats) -> int:
+    """Fills in the best distinct peaks of the first `rows` references, and says how many."""
     starts = _crossings(scene, rows)
     promise = np.empty(len(starts))
     for k in range(len(starts)):
         promise[k] = score(scene, 0, rows, starts[k], 1.0) + in_box(scene, starts[k], 0.0)
-    places, covariances = np.empty((REFINED, 3)), np.empty((REFINED, 6))
     values, found, best = np.empty(REFINED), 0, -np.inf
     for _ in range(2 * REFINED):
         k = _largest(promise)
-        if found == REFINED or (found and promise[k] < best - 5.0 * MARGIN):
+        if found == REFINED or (found and promise[k] < best - HOPELESS):
             break
         promise[k] = -np.inf
         _copy(starts[k], places[found])
@@ -75,10 +94,10 @@ def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
         values[found] += in_box(scene, places[found], 0.0)
         best, same = max(best, values[found]), found
         for other in range(found):
-            if not _distinct(places[found], places[other], covariances[other], 1.0):
+            if not _distinct(places[found], places[other], covariances[other]):
                 same = other
         for other in range(len(starts)):  # these would only climb the same peak
-            near = not _distinct(starts[other], places[found], covariances[found], 1.0)
+            near = not _distinct(starts[other], places[found], covariances[found])
             if near and starts[other, 2] == starts[k, 2]:
                 promise[other] = -np.inf
         if same == found:
@@ -87,7 +106,7 @@ def _peaks(scene: Scene, rows: int) -> tuple[Floats, Floats]:
             values[same] = values[found]
             _copy(places[found], places[same])
             _copy(covariances[found], covariances[same])
-    return places[:found], covariances[:found]
+    return found
 
 
 @inner
@@ -133,11 +152,11 @@ def _radius(row: Floats, at: int, z: float) -> float:
 
 
 @hot
-def _distinct(point: Floats, peak: Floats, covariance: Floats, scale: float) -> bool:
+def _distinct(point: Floats, peak: Floats, covariance: Floats) -> bool:
     """Whether `point` is horizontally outside the peak's own uncertainty."""
     dx, dy = point[0] - peak[0], point[1] - peak[1]
     xx, xy, yy = covariance[0], covariance[1], covariance[3]
-    return yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy > scale * APART * (xx * yy - xy * xy)
+    return yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy > APART * (xx * yy - xy * xy)
 
 
 @hot

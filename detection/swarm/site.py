@@ -12,18 +12,17 @@ from typing import NamedTuple
 
 from ..base import Floats
 from ..peers import PositionBelief
-from .model import ANCHOR, PATH, PINNED
+from .model import ANCHOR, PINNED
 from .verdicts import P_BLOCKED, P_GOOD, RESIDUAL, WEIGHT
 
 USUAL_NOISE = 0.012  # as a share of a typical range, until it is learned
 LEAST_NOISE = 0.001  # metres
-NEIGHBOURS_WORTH = 12.0  # spare ranges
+NEIGHBOURS_WORTH = 12.0  # what the neighbours' values count for, in spare ranges
+USUAL_BLOCKED = 0.15
 BLOCKED_BOUNDS = (0.1, 0.5)
-T_VARIANCE = 1.2
-OFFSET_GAIN = 0.4
+T_VARIANCE = 1.2  # makes up for the weights, which shrink the larger residuals
+OFFSET_GAIN = 0.4  # the share of the mean residual that one update adds to the offset
 OFFSET_PULL = 0.05  # in units of the noise: a mean residual under this moves the offset back to 0
-FIRST_MISFIT = 0.25  # as a share of a typical range
-COOLING = 0.75  # the share of a rough agent's squared misfit that comes from its neighbours'
 
 
 class Site(NamedTuple):
@@ -33,7 +32,7 @@ class Site(NamedTuple):
 
     @classmethod
     def assumed(cls, sigma: float | None, length: float) -> "Site":
-        return cls(sigma or max(USUAL_NOISE * length, LEAST_NOISE), 0.0, 0.05 if sigma else 0.15)
+        return cls(sigma or max(USUAL_NOISE * length, LEAST_NOISE), 0.0, USUAL_BLOCKED)
 
     def shared_with(self, neighbours: Sequence[PositionBelief]) -> "Site":
         """What the neighbours believe; this, if there are none. No one of them can spoil it."""
@@ -64,19 +63,3 @@ class Site(NamedTuple):
         blocked = (blocked + 2 * worth * self.blocked) / (count + 2 * worth)
         low, high = BLOCKED_BOUNDS
         return Site(max(math.sqrt(variance), least_noise), offset, min(max(blocked, low), high))
-
-
-def misfit(
-    verdicts: Floats, kinds: Sequence[int], wrong, around: Sequence[float], noise: float
-) -> float:
-    """A rough agent's misfit, from its own residuals and the misfits `around` it.
-
-    It stands in for the noise while the rough agents pull each other into shape, and falls slowly,
-    so that no range is dismissed before the shape has had time to meet it.
-    """
-    count = sum(kind < PATH for kind in kinds)
-    theirs = sum(value * value for value in around) / len(around)
-    most, own = 9.0 * theirs, 0.0
-    for e, p, kind in zip(verdicts[RESIDUAL, :count].tolist(), wrong, kinds, strict=False):
-        own += min(e * e, most if e > 0 or p > 0.5 or kind == ANCHOR else 100 * theirs) / count
-    return max(math.sqrt(COOLING * theirs + (1.0 - COOLING) * own), noise)

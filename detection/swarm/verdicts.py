@@ -7,19 +7,19 @@ import numpy as np
 from ..base import Floats
 from ..compiling import entry
 from .fit import spring, weigh
-from .model import NOISE, PLAY, STALE, WRONG, Scene, along, densities, sight
+from .model import ANCHOR, KIND, NOISE, PLAY, STALE, WRONG, Scene, along, densities, sight
 
 RESIDUAL, P_GOOD, P_BLOCKED, LLR, FORCE, WEIGHT = range(6)  # the rows of `judge`
 MOST_LEVERAGE = 0.98
 
 
 @entry
-def judge(scene: Scene, point: Floats, play: Floats, shared: Floats) -> Floats:
+def judge(scene: Scene, point: Floats, play: Floats, shared: float) -> Floats:
     """Each reference's verdict, as (6, n).
 
     The LLR is extrinsic (Li et al. 2011, line 10): the range is held against where the agent would
     be without it. `play` is the agent's covariance with its neighbours held still, and `shared`
-    (n,) the further variance of each distance, from errors that the neighbours have in common.
+    the variance that they have in common, which shows only in a range to an anchor.
     """
     verdicts = np.empty((6, len(scene.table)))
     for i in range(len(scene.table)):
@@ -29,7 +29,13 @@ def judge(scene: Scene, point: Floats, play: Floats, shared: Floats) -> Floats:
         p_good, weight = weigh(scene, row, residual, theirs)
         stiffness, force = spring(scene, row, residual, theirs)
         without = mine / (1.0 - min(stiffness * mine, MOST_LEVERAGE))
-        variance = row[NOISE] ** 2 + row[STALE] + theirs + without + shared[i]
+        variance = (
+            row[NOISE] ** 2
+            + row[STALE]
+            + theirs
+            + without
+            + (shared if row[KIND] == ANCHOR else 0.0)
+        )
         good, blocked, faulty = densities(scene, residual + without * force, variance)
         sound = 1.0 - row[WRONG]
         verdicts[RESIDUAL, i], verdicts[P_GOOD, i] = residual, p_good

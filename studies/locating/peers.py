@@ -117,6 +117,8 @@ class Exchange:
         self._detectors, self._lifetimes, self._tamper = detectors, lifetimes, tamper
         self._said = {agent: _Said() for agent in detectors}
         self.messages = 0
+        for agent, detector in detectors.items():
+            detector.name = agent
 
     def solve(self, batch: Sequence[tuple[Epoch, Observation]]) -> list[Fix]:
         """Fixes of one time. Agents take turns, each while a neighbour has something new."""
@@ -124,8 +126,7 @@ class Exchange:
         now = batch[0][1].time
         listeners: dict[str, list[str]] = {agent: [] for agent in ranges}
         for epoch, observation in batch:
-            self._detectors[epoch.agent].observe(observation)
-            self._detectors[epoch.agent].observe_peers(epoch.agent, epoch.peers)
+            self._detectors[epoch.agent].observe(replace(observation, peers=epoch.peers))
             for peer in epoch.peers.keys() & ranges.keys():
                 listeners[peer].append(epoch.agent)
         fresh = any(self._said[agent].until < now for agent in ranges)

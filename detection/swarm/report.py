@@ -1,0 +1,80 @@
+"""From an update of the belief to the fix that the agent reports."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..base import Fix, Floats
+from ..robust import track as tracking
+from .situation import Situation
+from .trust import bounded
+from .update import Update
+from .verdicts import LLR, P_BLOCKED
+
+# A covariance from 16 samples must be this much larger for its ellipse to hold 95%: the F
+# distribution's 7.86 against the chi-square's 5.991.
+FEW_SAMPLES = 1.31
+UNSETTLED = 0.15  # of the play: what is left of the way to rest when messages stop
+FRESH = 0.5  # of the play: the part of a fix's error that counts as new in each epoch
+ROUGH_ERROR = 0.4  # as a share of a typical range
+# With this share of its squared distance, a mirror image lies inside the region.
+MIRROR_SHARE = 1.0 / 3.0
+_REASONS = {
+    "pinned": "",
+    "mirrored": "a mirror image fits as well",
+    "rough": "the ranges do not pin it down",
+}
+
+
+def own_llrs(known: Situation, update: Update) -> dict[str, float]:
+    """Its evidence against the anchors that it hears. Until it is pinned it has none."""
+    llrs = update.verdicts[LLR].tolist() if update.belief.standing == "pinned" else None
+    return {anchor: llrs[i] if llrs else 0.0 for i, anchor in enumerate(known.anchors)}
+
+
+def distrusted(update: Update) -> set[str]:
+    """The neighbours whose radio or position is wrong, by its own range and the others' word."""
+    links = update.belief.links
+    return {peer for peer in links if update.suspicions[peer] + bounded(links[peer].llr) > 0}
+
+
+def smoothed(known: Situation, update: Update) -> tracking.Track | None:
+    """Its track with this epoch in it, if it is pinned."""
+    if update.belief.standing != "pinned":
+        return None
+    before = known.motion and known.motion.predicted(known.time)
+    return tracking.update(before, update.found.point[:2].copy(), FRESH * _flat(update.found.play))
+
+
+def report(
+    known: Situation, update: Update, track: tracking.Track | None, p_faulty: Mapping[str, float]
+) -> Fix:
+    found, standing, half = update.found, update.belief.standing, known.frame.half
+    region = FEW_SAMPLES * update.spread[:2, :2] + UNSETTLED * _flat(found.play)
+    if standing != "pinned":
+        away = found.still_open[1:, :2] - found.point[:2]
+        region += MIRROR_SHARE * away.T @ away
+    if standing == "rough":
+        region += np.eye(2) * (ROUGH_ERROR * known.length) ** 2
+    reason = _REASONS[standing]
+    if not reason and update.suspicions[known.name] > 0:
+        reason = "its neighbours find its ranges or its position wrong"
+    point = np.array([*(track.position if track else found.point[:2]), found.point[2]])
+    (xx, xy), (_, yy) = region.tolist()
+    llr = own_llrs(known, update)
+    lifts = {anchor: p_faulty[anchor] * math.exp(llr[anchor]) for anchor in llr}
+    return Fix(
+        status="ambiguous" if reason else "ok",
+        reason=reason,
+        position=known.frame.to_world(np.minimum(np.maximum(point, -half), half)),
+        covariance=(xx, xy, yy),
+        llr=llr,
+        p_faulty={a: lift / (lift + (1.0 - p_faulty[a])) for a, lift in lifts.items()},
+        p_blocked=dict(zip(known.anchors, update.verdicts[P_BLOCKED].tolist(), strict=False)),
+    )
+
+
+def _flat(covariance: Floats) -> Floats:
+    """The horizontal part of a packed covariance, as a matrix."""
+    return np.array([[covariance[0], covariance[1]], [covariance[1], covariance[3]]])

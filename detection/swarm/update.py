@@ -1,0 +1,111 @@
+"""One update of an agent's belief, from its own ranges and its neighbours' beliefs."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import Floats
+from ..peers import PROBES, Link, Path, PositionBelief
+from .model import Scene
+from .places import Found, search
+from .probes import made_up_errors, respond
+from .references import References, gather
+from .site import LEAST_NOISE, Site
+from .situation import Situation
+from .standing import assess
+from .trust import probability, suspicions
+from .verdicts import FORCE, LLR, judge
+
+# See `fit.spring`. Momentum shortens a cold start, but rings when every epoch brings new ranges.
+FIRST_LEAD, LATER_LEAD = 1.0, 0.2
+EXCESS_IN_NOISE, EXCESS_IN_LENGTH = 4.0, 0.04  # a blocked link's typical excess is the larger
+FAULT_SPAN = 4.0  # typical ranges
+MOSTLY = 0.7  # the share of its references that must be solid for an agent to learn from them
+
+
+class Update(NamedTuple):
+    belief: PositionBelief
+    found: Found  # in local coordinates
+    scene: Scene
+    references: References
+    verdicts: Floats
+    spread: Floats  # (3, 3): the covariance of the probes
+    site: Site
+    suspicions: Mapping[str, float]
+
+
+def update(
+    known: Situation,
+    beliefs: Mapping[str, PositionBelief],
+    paths: Mapping[str, Path],
+    p_faulty: Mapping[str, float],
+) -> Update:
+    """`p_faulty` is from the prior and the peers, for every anchor in `known` and `paths`."""
+    odds = suspicions(known.name, beliefs)
+    site = known.site.shared_with(
+        [
+            belief
+            for peer, belief in beliefs.items()
+            if belief.standing != "rough" and odds[peer] < 0
+        ]
+    )
+    p_wrong = {peer: probability(odds[peer]) for peer in beliefs}
+    references = gather(known, beliefs, paths, site, p_faulty=p_faulty, p_wrong=p_wrong)
+    scene = _scene(known, references, site)
+    found = Found(*search(scene))
+    own = np.array([made_up_errors(known.name, f"/{axis}") for axis in "xyz"])
+    probes = respond(scene, found.point, references.errors, references.probes, own)
+    spread = probes @ probes.T / PROBES
+    verdicts = judge(scene, found.point, found.play, (spread[0, 0] + spread[1, 1]) / 2)
+    standing, misfit, paths = assess(
+        known,
+        beliefs,
+        paths,
+        references,
+        found=found,
+        verdicts=verdicts,
+        noise=site.noise,
+        p_faulty=p_faulty,
+    )
+    if standing == "pinned" and references.solid >= MOSTLY * len([*known.anchors, *known.peers]):
+        site = site.after(verdicts, references.kinds, least_noise=known.sigma or LEAST_NOISE)
+    if standing == "mirrored":  # neither of its places may owe anything to a rough neighbour
+        found = found._replace(point=found.still_open[0], play=found.firm_play)
+    links, pulls, llrs = {}, verdicts[FORCE].tolist(), verdicts[LLR].tolist()
+    for i in range(len(known.anchors), references.measured):
+        peer = references.names[i]
+        both_pinned = standing == "pinned" == beliefs[peer].standing
+        links[peer] = Link(pulls[i] * (standing != "mirrored"), llrs[i] * both_pinned)
+    belief = PositionBelief(
+        time=known.time,
+        standing=standing,
+        position=known.frame.to_world(found.point),
+        mirror=known.frame.to_world(found.still_open[-1]) if standing == "mirrored" else None,
+        play=tuple(found.play.tolist()),
+        probes=probes,
+        velocity=known.motion.velocity if known.motion else (0.0, 0.0),
+        drift=known.drift,
+        noise=misfit if standing == "rough" else site.noise,
+        offset=site.offset,
+        blocked=site.blocked,
+        links=links,
+        paths=paths,
+    )
+    return Update(belief, found, scene, references, verdicts, spread, site, odds)
+
+
+def _scene(known: Situation, references: References, site: Site) -> Scene:
+    return Scene(
+        table=references.table,
+        solid=references.solid,
+        firm=references.firm,
+        half=known.frame.half.round(6),
+        expected=known.expected,
+        doubt=known.doubt,
+        noise=float(site.noise),
+        blocked=site.blocked,
+        excess=max(EXCESS_IN_NOISE * site.noise, EXCESS_IN_LENGTH * known.length),
+        span=min(float(known.setup.max_range), FAULT_SPAN * known.length),
+        lead=LATER_LEAD if known.motion else FIRST_LEAD,
+    )
