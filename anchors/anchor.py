@@ -90,13 +90,16 @@ class Anchor(Node):
         healthy = self._channel.read(self.id, condition, agent, poll.measured_at, poll.epoch)
         if healthy is None:
             return []
-        reported = self._reported(healthy, condition, agent, poll)
+        fault = condition.fault
+        reported = (
+            healthy if fault is None else self._reported(fault, healthy, condition, agent, poll)
+        )
         if reported is None:
             return []
         position = self._announced(condition)
         if self._measures == "rss":
             return [Send(Signal(epoch=poll.epoch, position=position, rss=round(reported)), agent)]
-        travelled = reported if isinstance(condition.fault, Nlos) else healthy
+        travelled = reported if isinstance(fault, Nlos) else healthy
         times = stamps(poll, self._clock, travelled=travelled, reported=reported)
         return [Send(Reply(epoch=poll.epoch, position=position, sigma=self._sigma, **times), agent)]
 
@@ -129,10 +132,8 @@ class Anchor(Node):
                 )
 
     def _reported(
-        self, healthy: float, condition: Condition, agent: str, poll: Poll
+        self, fault: Fault, healthy: float, condition: Condition, agent: str, poll: Poll
     ) -> float | None:
-        if condition.fault is None:
-            return healthy
         onset = self._world.conditions[self.id].since(poll.measured_at)
         measurement = Measurement(
             value=healthy,
@@ -144,10 +145,9 @@ class Anchor(Node):
             random=draws(self._seed, "fault", self.id, agent, poll.epoch),
             value_at_onset=lambda: self._channel.read(self.id, condition, agent, onset, None),
         )
-        fault = condition.fault
-        value = (self._listener(fault, onset).fault if _listens(fault) else fault).report(
-            measurement
-        )
+        if _listens(fault):
+            fault = self._listener(fault, onset).fault
+        value = fault.report(measurement)
         if value is None or math.isnan(value):
             return None
         limit = _LIMITS[self._measures]

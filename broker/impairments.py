@@ -105,12 +105,16 @@ class Inlet:
 
     def released(self, packet: Packet, due: float, now: float) -> bool:
         """Note that a packet which was due then is handed over now. False if it has collided."""
-        if self._air and packet.body.kind in ON_AIR and not self._air.intact(packet):
+        on_air = packet.body.kind in ON_AIR
+        if on_air and self._air and not self._air.intact(packet):
             self.dropped["collision"] += 1
             self._sample(packet, None, None)
             return False
         self._lateness[lateness_bin(now - due) if now > due else 0] += 1
-        self._sample(packet, due, now)
+        if on_air or self._fates + 1 >= self._next_sample:
+            self._sample(packet, due, now)
+        else:  # most of all deliveries, so they are spared the call
+            self._fates += 1
         return True
 
     def _sample(self, packet: Packet, due: float | None, now: float | None) -> None:

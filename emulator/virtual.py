@@ -16,6 +16,7 @@ from ..protocol.errors import InputError
 from ..protocol.messages import Estimate, Presence
 from ..protocol.node import Actions, Node, SetTimer, failure
 from ..protocol.packets import Body, Outbox, Packet
+from ..protocol.radio import ON_AIR
 from ..protocol.values import EVERYONE
 from ..records.events import EndReason
 from ..scenarios.cast import Cast
@@ -147,8 +148,10 @@ class VirtualNetwork:
         self._news |= self._plan.snapshot and isinstance(body, Estimate)
         if kind not in TRAFFIC:
             return
-        seat.inlet.sent(packet)
-        anyones = self._audiences.get(sender) if kind == "llr" else None
+        anyones = None
+        if kind in ON_AIR:
+            seat.inlet.sent(packet)
+            anyones = self._audiences.get(sender) if kind == "llr" else None
         if anyones is None:
             anyones = self._listeners.get((kind, "+", to), ())
         for receiver in (*anyones, *self._listeners.get((kind, sender, to), ())):
