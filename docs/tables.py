@@ -10,12 +10,14 @@ from pydantic import BaseModel
 from anchorwatch.agents.lies import Lie
 from anchorwatch.anchors.plugins import BUILT_IN
 from anchorwatch.anchors.signal import SignalModel
+from anchorwatch.anchors.walls import Wall
 from anchorwatch.protocol import links
+from anchorwatch.protocol.radio import Radio
 from anchorwatch.scenarios import schema
 
 MODELS: dict[str, type[BaseModel]] = {
     **vars(schema),
-    **{"SignalModel": SignalModel, "Link": links.Link},
+    **{"SignalModel": SignalModel, "Link": links.Link, "Radio": Radio, "Wall": Wall},
 }
 _TYPES = {"string": "text", "boolean": "true or false", "array": "list", "object": "mapping"}
 
@@ -23,6 +25,8 @@ _TYPES = {"string": "text", "boolean": "true or false", "array": "list", "object
 def _type(field: dict[str, Any]) -> str:
     if "20ms" in field.get("examples", ()):
         return "duration"
+    if "250kbit/s" in field.get("examples", ()):
+        return "bit rate"
     if options := field.get("anyOf") or field.get("oneOf"):
         return " or ".join(dict.fromkeys(_type(o) for o in options if o.get("type") != "null"))
     if choices := field.get("enum") or ([field["const"]] if "const" in field else None):

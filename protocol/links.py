@@ -31,7 +31,7 @@ class ByTraffic(Impairment):
     ranging: Impairment | None = None
     """The same five keys, for polls and replies alone."""
     llr: Impairment | None = None
-    """The same five keys, for LLR messages alone."""
+    """The same five keys, for messages between agents alone: LLRs, relays and own protocols."""
 
 
 class Pair(ByTraffic):

@@ -6,13 +6,17 @@ import runpy
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import get_args
 
 import pytest
 import typer.main
 
+from anchorwatch.agents import Evidence
+from anchorwatch.anchors import Measurement, Overheard
 from anchorwatch.cli.main import app
+from anchorwatch.detection import Fix, Observation, Setup, Survey
 from anchorwatch.protocol.packets import Body
 
 ROOT = Path(__file__).parents[1]
@@ -93,5 +97,13 @@ def test_every_command_and_flag_is_documented():
 def test_the_protocol_page_names_every_field(body):
     kind, page = body.model_fields["kind"].default, (ROOT / "docs" / "protocol.md").read_text()
     row = re.search(rf"^\| `{kind}` \|.*", page, re.M)[0]
-    fields = set(body.model_fields) - {"kind"} if kind != "status" else set()
-    assert {field for field in fields if f"`{field}`" not in row} == set()
+    names = set(body.model_fields) - {"kind"} if kind != "status" else set()
+    assert {field for field in names if f"`{field}`" not in row} == set()
+
+
+@pytest.mark.parametrize(
+    "public", [Setup, Observation, Survey, Fix, Measurement, Overheard, Evidence]
+)
+def test_every_field_of_a_public_class_is_listed(public):
+    tables = "".join(re.findall(r"^\|.*", "\n".join(page.read_text() for page in PAGES), re.M))
+    assert [f.name for f in fields(public) if not re.search(f"`{f.name}[`(]", tables)] == []

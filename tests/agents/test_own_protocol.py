@@ -3,6 +3,7 @@
 import ast
 import importlib
 import itertools
+import re
 from pathlib import Path
 
 import pytest
@@ -154,3 +155,9 @@ def test_an_endless_exchange_with_no_latency_is_a_flood(protocol):
 def test_a_protocol_cannot_be_run_without_a_network():
     with pytest.raises(ValueError, match="gossip:Gossip is a protocol, which needs a network"):
         locate([[0, 0], [9, 0], [0, 9]], [5, 5, 5], method="gossip:Gossip")
+
+
+def test_the_tutorial_writes_the_example():
+    page = (EXAMPLES.parent / "docs" / "own-protocol.md").read_text()
+    parts = re.findall(r"cat >>? gossip.py <<'END'\n(.*?)^END", page, re.S | re.M)
+    assert (EXAMPLES / "gossip.py").read_text().endswith('"""\n\n' + "".join(parts))
