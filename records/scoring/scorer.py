@@ -81,7 +81,9 @@ class Scorer:
     def _answered(self, anchor: str, agent: str, number: int) -> None:
         """The measurement is made, even if the reply is lost or late."""
         if epochs := self._epochs.get(agent):
-            self._measured(agent, (anchor,), epochs.time_of(number))
+            time = epochs.time_of(number)
+            if time < self._watch.scored[anchor][-1].ended and self.truth.honest(agent, time):
+                self._watch.measured(agent, (anchor,), time)
 
     def _measured(self, agent: str, anchors: Collection[str], time: float) -> None:
         if self._watch.scored and self.truth.honest(agent, time):

@@ -141,7 +141,9 @@ class Truth:
         while start < end:
             changes = [line.next_change(start) for line in lines]
             until = min([end, *(change for change in changes if change is not None)])
-            spells.append(Spell(start, until, lines[0].at(start), self.honest(agent, start)))
+            spells.append(
+                Spell(start, until, self._tracks[agent].at(start), self.honest(agent, start))
+            )
             start = until
         return spells
 

@@ -1,7 +1,9 @@
 """`locate` as one Python call on NumPy arrays."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from ...detection import Survey
 from ...detection.base import Floats
 from ...protocol.errors import InputError
 from ...records.dataset import Dataset, Epoch, SurveySamples
-from .driver import DEFAULT_METHOD, Locator, Request
+from .driver import Locator, Request
 from .score import Score
 
 
@@ -34,7 +36,7 @@ def locate(
     anchors: ArrayLike | None,
     measurements: ArrayLike,
     *,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     times: ArrayLike | None = None,
     agents: ArrayLike | None = None,
     anchor_ids: Sequence[str] | None = None,
@@ -47,6 +49,7 @@ def locate(
     cooperation: bool = True,
     options: Mapping[str, Any] | None = None,
     survey: Survey | None = None,
+    peers: Sequence[Mapping[str, float]] | None = None,
 ) -> Located:
     """Locate agents from recorded ranges, in metres and seconds, as `anchorwatch locate` does.
 
@@ -54,7 +57,7 @@ def locate(
         anchors: (m, 2) or (m, 3) positions; may be None with a `survey`.
         measurements: (n, m) ranges, a row per fix, NaN where there is none; (m,) is one fix.
             With a `survey` they are signal strengths in dBm.
-        method: a method's name, or `module:Class`.
+        method: a method's name, or `module:Class`. By default `robust`, or `spawn` with `peers`.
         times: (n,), in any order. By default each agent's rows are 0, 1, 2... seconds.
         agents: (n,) names. By default all rows are one agent's.
         anchor_ids: (m,) names, A1, A2... by default; those of the `survey` if there is one.
@@ -67,6 +70,8 @@ def locate(
         cooperation: whether agents exchange LLRs, in a method that can.
         options: the method's own options.
         survey: samples at known points, for the method `fingerprint`.
+        peers: for each row, its ranges to other agents by name. A range serves both of its ends,
+            so it is copied to the other agent's row of the same time if that lacks it.
 
     Settings that are left out are chosen from the data, and listed in `summary["assumed"]`.
     Raises ValueError for input that is wrong.
@@ -83,6 +88,8 @@ def locate(
     unplaced = anchors is None and survey is not None
     places = np.full((width, 3), np.nan) if unplaced else _anchors(anchors, width)
     order, epochs = _epochs(values, ids, places, times, agents)
+    if peers is not None:
+        epochs = _with_peers(epochs, order, peers)
     dataset = Dataset(
         "range" if survey is None else "rss",
         {} if unplaced else dict(zip(ids, map(tuple, places.tolist()), strict=True)),
@@ -177,6 +184,28 @@ def _epochs(
         anchors = tuple(ids[j] for j in heard.tolist())
         epochs.append(Epoch(moments[row], names[row], anchors, places[heard], values[row, heard]))
     return order, epochs
+
+
+def _with_peers(epochs: list[Epoch], order: list[int], peers: Any) -> list[Epoch]:
+    rows = list(peers) if isinstance(peers, Iterable) else []
+    if len(rows) != len(epochs) or not all(isinstance(row, Mapping) for row in rows):
+        raise InputError(f"peers must be {len(epochs)} dicts of ranges by agent, one per row")
+    agents = {epoch.agent for epoch in epochs}
+    heard: dict[tuple[float, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for epoch, row in zip(epochs, order, strict=True):
+        ranges = _floats("each range in peers", [*rows[row].values()]).ravel().tolist()
+        if len(ranges) != len(rows[row]):
+            raise InputError(f"peers: row {row} must have one number for each agent")
+        for peer, metres in zip(map(str, rows[row]), ranges, strict=True):
+            if peer == epoch.agent or peer not in agents:
+                raise InputError(f"peers: {peer!r} in row {row} is not another of the `agents`")
+            if abs(metres) <= 1e9:  # NaN is no range
+                heard[epoch.time, epoch.agent][peer].append(metres)
+                heard[epoch.time, peer][epoch.agent].append(metres)
+    return [
+        replace(e, peers={peer: fmean(both) for peer, both in heard[e.time, e.agent].items()})
+        for e in epochs
+    ]
 
 
 def _collect(score: Score, order: list[int], ids: list[str]) -> Located:

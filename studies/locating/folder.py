@@ -16,7 +16,7 @@ from ...protocol.errors import InputError
 from ...records.output import FixTables, claim_folder, write_summary
 from ...records.readers.folder import is_run_folder, read_dataset
 from ...records.readers.text import read_text
-from .driver import Locator, Request
+from .driver import DEFAULT_METHOD, Locator, Request
 from .report import write_report
 from .score import Score
 
@@ -47,7 +47,7 @@ def locate_into(
 
     Earlier results are replaced only once the new ones are complete.
     """
-    measures = detector_class(request.method).measures
+    measures = detector_class(request.method or DEFAULT_METHOD).measures
     if is_run_folder(out):
         raise InputError(
             f"{out} is a run's folder, and its results would be lost;"

@@ -143,3 +143,27 @@ def test_wrong_input_is_named(wrong, message):
     call = {"anchors": ANCHORS, "measurements": ranges_from([(3, 4), (5, 5)]), "method": "ls"}
     with pytest.raises(ValueError, match=message):
         locate(**call | wrong)
+
+
+def test_ranges_between_agents_place_one_that_hears_no_anchor():
+    anchors = np.array([[0, 0], [20, 0], [20, 20], [0, 20]])
+    places = np.array([[4, 4], [16, 5], [10, 16], [11, 9]])
+    ranges = np.linalg.norm(places[:, None] - anchors, axis=2)
+    ranges[3] = np.nan
+    peers = [{"D": float(np.linalg.norm(place - places[3]))} for place in places[:3]] + [{}]
+    given = {"agents": [*"ABCD"], "truth": places, "sigma": 0.05}
+    located = locate(anchors, ranges, peers=peers, **given)
+    assert (located.summary["method"], located.summary["availability"]) == ("spawn", 1)
+    assert located.errors[3] < 0.1
+    with pytest.raises(ValueError, match="'E' in row 0 is not another"):
+        locate(anchors, ranges, peers=[{"E": 1}, {}, {}, {}], **given)
+
+
+def test_a_missing_fix_leaves_the_last_standing_and_an_unknown_truth_is_not_scored():
+    anchors = np.array([[0, 0], [20, 0], [20, 20], [0, 20]])
+    places = np.array([[4.0 + step, 8] for step in range(5)])
+    ranges = np.linalg.norm(places[:, None] - anchors, axis=2)
+    ranges[1], places[3] = np.nan, np.nan
+    summary = locate(anchors, ranges, method="ls", truth=places, sigma=0.1).summary
+    assert summary["tracking_error_mean_m"] == pytest.approx(1, abs=1e-3)  # from 0 to 2 m in 2 s
+    assert (summary["availability"], summary["scored"]) == (0.8, 3)

@@ -10,6 +10,7 @@ from anchorwatch.emulator import run
 from anchorwatch.studies import sweep
 
 SMALL = {"version": 1, "area": (0, 0, 30, 30), "anchors": 6, "agents": 2, "mode": "snapshot"}
+SMALL["detector"] = {"method": "factor-graph"}
 SCRIPT = """
 from anchorwatch.detection.methods.least_squares import LeastSquares
 from anchorwatch.studies import sweep
@@ -53,6 +54,7 @@ def test_times_are_not_compared_where_some_run_has_none():
     assert [(d["link.llr.loss"], d["baseline"]) for d in timed] == [(0.1, 0)]
 
 
+@pytest.mark.slow
 def test_a_plain_script_needs_no_main_guard_and_may_define_its_method(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
