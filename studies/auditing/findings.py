@@ -1,0 +1,167 @@
+"""From the search's cases to a finding for every anchor, with what the log cannot tell."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ...records.dataset import Floats
+from . import sentences
+from .estimates import Estimate, estimate, wall_allowance
+from .fit import Fit
+from .model import FREED, OFFSET, SHIFT, TERMS, Fault
+from .sample import FEWEST_READINGS
+from .search import CLOSE, Case
+
+Verdict = Literal["ok", "offset", "moved", "swapped", "stuck", "noisy", "unknown"]
+
+_STILL = 10.0  # plays or sigmas: a walk that spans less went nowhere
+_MISFIT = 0.12  # the noise, as a share of the usual distance, at which nothing fits
+_VAGUE, _VAGUE_PLAYS = (
+    0.5,
+    6.0,
+)  # metres and plays: a deviation over both leaves an anchor unchecked
+_WORTH_TELLING = 3.0  # in log odds, 20 to 1: a rival within this is named beside a finding
+_OFTEN = 0.25  # a share of long or short readings that is worth telling of
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Finding:
+    anchor: str
+    verdict: Verdict
+    message: str = ""  # a sentence on the anchor; several may share one
+    other: str = ""
+    since: float | None = None
+    candidates: tuple[str, ...] = ()
+    estimate: Estimate | None = None
+    correction: Floats = field(default_factory=lambda: np.zeros(TERMS))  # to apply to the list
+    blocked_share: float | None = None
+
+
+def judge(fit: Fit, cases: list[Case]) -> list[Finding]:
+    """A finding for each anchor, in the order of the list."""
+    doubt = _doubt_of_all(fit)
+    accused = {anchor for case in cases for anchor in case.fault.anchors}
+    walled = {anchor for fault in fit.model.faults for anchor in fault.anchors} - accused
+    anchors = range(len(fit.model.site.names))
+    findings = {j: _unaccused(fit, j, doubt, walled=j in walled) for j in anchors}
+    for case in cases:
+        for anchor, finding in _accused(fit, case, doubt).items():
+            if anchor in case.fault.anchors or anchor not in accused:
+                findings[anchor] = replace(finding, blocked_share=findings[anchor].blocked_share)
+    return list(findings.values())
+
+
+def _doubt_of_all(fit: Fit) -> str:
+    """Why no anchor can be cleared, if that is so."""
+    model, noise = fit.model, fit.model.noise
+    if np.count_nonzero(fit.per_slot(model.sample.heard)[: len(model.site.names)]) < 4:
+        return sentences.TOO_FEW_ANCHORS
+    if noise.sigma > _MISFIT * np.median(fit.geometry[1][model.live]):
+        return sentences.misfit(noise.sigma)
+    span = np.linalg.norm(np.diff(np.quantile(fit.places[:, :2], (0.05, 0.95), axis=0), axis=0))
+    if span < _STILL * max(noise.sigma, noise.play) and span < np.ptp(model.site.listed) / 4:
+        return sentences.STILL
+    return ""
+
+
+def _unaccused(fit: Fit, anchor: int, doubt: str, *, walled: bool) -> Finding:
+    """`walled`: the fit gave the anchor a fault that a wall explains as well."""
+    model, name = fit.model, fit.model.site.names[anchor]
+    readings = model.sample.of(anchor)
+    if readings.sum() < FEWEST_READINGS:
+        return Finding(anchor=name, verdict="unknown", message=sentences.unheard(name))
+    listed = fit.as_listed(anchor) if walled else fit
+    long = listed.residuals[readings] > 3 * model.noise.sigma
+    finding = Finding(
+        anchor=name,
+        verdict="ok",
+        blocked_share=float(long.mean()),
+        estimate=None if walled else estimate(fit, anchor, None),
+    )
+    if doubt:
+        return replace(finding, verdict="unknown", message=doubt)
+    if (short := float((listed.residuals[readings] < -3 * model.noise.sigma).mean())) > _OFTEN:
+        return replace(finding, verdict="unknown", message=sentences.unexplained(name, short))
+    if finding.estimate and _vague(fit, finding.estimate):
+        message = sentences.unchecked(fit, anchor, finding.estimate)
+        return replace(finding, verdict="unknown", message=message)
+    if long.any() and (walled or long.mean() > _OFTEN):
+        excess = float(np.median(listed.residuals[readings][long]))
+        return replace(finding, message=sentences.blocked(name, float(long.mean()), excess))
+    return finding
+
+
+def _vague(fit: Fit, found: Estimate) -> bool:
+    widest = max(found.widest, float(np.nanmax(found.deviations)))
+    return widest > max(_VAGUE, _VAGUE_PLAYS * fit.model.noise.play) + wall_allowance(fit)
+
+
+def _accused(fit: Fit, case: Case, doubt: str) -> dict[int, Finding]:
+    fault, names = case.fault, fit.model.site.names
+    rivals, outsiders = _rivals(fit, case, CLOSE), _rivals(fit, case, _WORTH_TELLING)
+    candidates = tuple(sentences.candidate(*one) for one in [(fit, fault), *outsiders])
+    # Two swaps that mirror each other are one fault: either mends the list.
+    mirrors = [rival for _, rival in rivals if rival.kind == fault.kind == "swapped"]
+    if len(rivals) > len(mirrors) or (doubt and fault.kind in FREED):
+        message = sentences.undecided(fit, fault, candidates)
+        return {
+            anchor: Finding(
+                anchor=names[anchor],
+                verdict="unknown",
+                message=message,
+                since=case.since,
+                candidates=candidates,
+                estimate=estimate(fit, anchor, fault if anchor in fault.anchors else None),
+            )
+            for one in (fault, *(rival for _, rival in rivals))
+            for anchor in one.anchors
+        }
+    findings = {}
+    for anchor in fault.anchors:
+        found = None if fault.kind in ("stuck", "noisy") else estimate(fit, anchor, fault)
+        correction = fit.model.terms(fit.model.mean)[anchor].copy()
+        if found and fault.kind in FREED:
+            correction[FREED[fault.kind]] = found.terms[FREED[fault.kind]]
+        if not fit.model.site.standing[anchor]:  # its announcements overrule any list
+            correction[SHIFT] = 0
+        findings[anchor] = Finding(
+            anchor=names[anchor],
+            verdict=_verdict(fault, correction),
+            message=sentences.found(fit, fault, case.since, mirrors)
+            + sentences.caveat(fit, fault, outsiders[len(rivals) :]),
+            other="".join(names[other] for other in fault.anchors if other != anchor),
+            since=case.since,
+            candidates=candidates if outsiders else (),
+            estimate=found,
+            correction=correction,
+        )
+    return findings
+
+
+def _verdict(fault: Fault, correction: Floats) -> Verdict:
+    """An anchor with both a shift and an offset goes by the larger."""
+    if fault.kind in ("swapped", "stuck", "noisy", "offset"):
+        return fault.kind
+    return "offset" if abs(correction[OFFSET]) > np.linalg.norm(correction[SHIFT]) else "moved"
+
+
+def _rivals(fit: Fit, case: Case, within: float) -> list[tuple[Fit, Fault]]:
+    """The other explanations that the log leaves open, each once."""
+    kept = [(fit, case.fault)]
+    for odds_against, other in case.rivals:
+        rival = other.model.faults[-1]
+        if odds_against < within and not any(_same((other, rival), one) for one in kept):
+            kept.append((other, rival))
+    return kept[1:]
+
+
+def _same(first: tuple[Fit, Fault], second: tuple[Fit, Fault]) -> bool:
+    (_, one), (fit, other) = first, second
+    if one.anchors != other.anchors:
+        return False
+    if one.kind == other.kind == "moved":
+        here, there = (estimate(fit, one.anchors[0], fault) for fit, fault in (first, second))
+        apart = np.linalg.norm(here.shift - there.shift)
+        return bool(apart < 3 * max(here.widest, fit.model.noise.play))
+    return one.kind == other.kind or "both" in (one.kind, other.kind)
