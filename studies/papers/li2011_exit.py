@@ -65,7 +65,7 @@ def _trial(point: Point, rng: np.random.Generator) -> Trial:
         # Eq. 18 as H(s) - E[-log2 P(s | LLR)]: exact for true LLRs, and too low for any others.
         surprise = np.logaddexp(0.0, -signs * (logit(p) + outgoing)) / math.log(2)
         bits.append(float(entropy(p) - surprise.mean()))
-    return {_METHOD: {**score(setup, network, fixes), "information_out": bits}}
+    return {_METHOD: {**score(setup, network, fixes, judges=True), "information_out": bits}}
 
 
 def _chart(rows: list[Row], p: float) -> Figure:
