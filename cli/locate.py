@@ -89,6 +89,11 @@ def _show(summary: dict[str, Any], out: Path) -> None:
             f"error over {summary['scored']} fixes: mean {summary['error_mean_m']:.3f} m,"
             f" median {summary['error_median_m']:.3f} m, 95% within {summary['error_p95_m']:.3f} m"
         )
+        if summary["tracking_error_mean_m"] is not None:
+            stdout.print(
+                f"tracking error {summary['tracking_error_mean_m']:.3f} m over time,"
+                f" availability {summary['availability']:.1%}"
+            )
     else:
         stdout.print("no errors are scored: that needs a truth.csv which covers the fixes")
     stdout.print(f"wrote {out / 'report.html'}")

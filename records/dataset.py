@@ -44,3 +44,4 @@ class Dataset:
     survey: SurveySamples | None = None
     skipped: int = 0  # failed readings
     notes: tuple[str, ...] = ()  # what the user should know about how the files were read
+    range_offsets: dict[str, float] = field(default_factory=dict)  # already taken off the ranges

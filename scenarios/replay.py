@@ -1,5 +1,6 @@
 """A data set made ready for replay: its fixes by agent, on a clock that starts at zero."""
 
+import json
 import re
 from collections import defaultdict
 from typing import Literal
@@ -9,6 +10,7 @@ from ..detection import Observation, Survey
 from ..protocol.errors import InputError
 from ..protocol.values import ID_PATTERN
 from ..records.readers import read_dataset
+from ..records.readers.options import UnsettledError
 from .recording import RecordingSpec
 
 _TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
@@ -16,7 +18,11 @@ _TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
 
 class Replay:
     def __init__(self, spec: RecordingSpec) -> None:
-        dataset = read_dataset(**dict(spec))
+        try:
+            dataset = read_dataset(**dict(spec))
+        except UnsettledError as error:
+            mend = f"columns: {json.dumps(error.columns, ensure_ascii=False)}"
+            raise InputError(f"{error.problem}; settle it with, for example, {mend}") from None
         if not dataset.anchors or not dataset.epochs:
             raise InputError(f"{spec.path} needs anchors.csv and measurements to be replayed")
         self.measures: Literal["range", "rss"] = dataset.measures

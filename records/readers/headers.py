@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from ..output import plain_text
+from .text import UNDECODED
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -21,7 +22,9 @@ PLACE: Roles = {
     "y": ("y", "posy", "positiony", "northing"),
     "z": ("z", "posz", "positionz", "height"),
 }
-DEGREES = frozenset({"lat", "latitude", "lon", "lng", "long", "longitude"})
+MEASURES: Roles = {**RANGE, **RSS}
+# A word of a title: `field.distanceFromTag2` has five.
+WORD = re.compile(r"\d+|[A-Z]{2,}(?![a-z]{2})|[A-Z]?[^\W\dA-Z_]+|[A-Z]")
 
 _SPELLINGS = {
     "m": "meter meters metre metres",
@@ -35,6 +38,7 @@ _SPELLINGS = {
     # Known so that they are refused rather than taken for metres or seconds.
     "ft": "feet foot",
     "in": "inch inches",
+    "ps": "picoseconds",
     "km": "",
     "dm": "",
     "deg": "degrees °",
@@ -63,6 +67,26 @@ def split_unit(title: str) -> tuple[str, str | None]:
         if unit or found[2] is not None:
             return found[1], unit
     return title, None
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def words(title: str) -> list[str]:
+    return [word.casefold() for word in WORD.findall(title.replace("dBm", "dbm"))]
+
+
+def unit_within(title: str) -> str | None:
+    """The unit that any word of a title names. `in`, `min` and lone letters mean other things."""
+    named = [word for word in words(title) if word not in ("in", "min", "s", "h")]
+    return next((_UNITS[word] for word in reversed(named) if word in _UNITS), None)
+
+
+def printable(names: Sequence[str]) -> str:
+    """Some names, for a message."""
+    shown = ", ".join(filter(None, names[:20])) + ", ..." * (len(names) > 20)
+    return UNDECODED.sub("?", shown)
 
 
 def key(title: str) -> str:

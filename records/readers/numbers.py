@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ...protocol.errors import InputError
 from ..dataset import Floats
 from .table import TextTable
 
-_MISSING = frozenset({"", "-", "--", "na", "n/a", "null", "none", "nil", "-nan(ind)", "nan(ind)"})
+_MISSING = frozenset(
+    {"", "-", "--", "na", "n/a", "null", "none", "nil", "nan", "-nan(ind)", "nan(ind)"}
+)
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _PLAIN = str.maketrans({"\u2212": "-", "\x00": None})
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?")
@@ -23,8 +25,8 @@ _NUMERIC = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _LARGEST = 1e11  # beyond any map projection, even in millimetres
 
 
-def numbers(table: TextTable, column: int) -> Floats:
-    """A column's numbers; NaN where a cell is empty or says that there is no value."""
+def numbers(table: TextTable, column: int, missing: Collection[str] = ()) -> Floats:
+    """A column's numbers; NaN where a cell is empty, says that there is none, or is `missing`."""
     cells = table.columns[column]
     joined = "".join(cells)
     if "_" not in joined and (table.separator == "," or "." not in joined):
@@ -32,7 +34,7 @@ def numbers(table: TextTable, column: int) -> Floats:
             return np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             pass
-    plain = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
+    plain = {cell: "" if cell.strip() in missing else _plain(cell) for cell in dict.fromkeys(cells)}
     mark = _decimal_mark(table, column, plain)
     values = {}
     for cell, text in plain.items():
@@ -44,6 +46,11 @@ def numbers(table: TextTable, column: int) -> Floats:
                 problem = f"does not have the decimal mark '{mark}' of the other numbers"
             raise table.cell_error(cells.index(cell), column, problem) from None
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+
+def is_missing(cell: str) -> bool:
+    text = cell.strip()
+    return text.casefold() in _MISSING or _SHEET_ERROR.fullmatch(text) is not None
 
 
 def require(table: TextTable, column: int, values: Floats) -> Floats:
@@ -78,7 +85,7 @@ def _plain(cell: str) -> str:
 
 
 def _parse(text: str, mark: str) -> float:
-    if text.casefold() in _MISSING or _SHEET_ERROR.fullmatch(text):
+    if is_missing(text):
         return np.nan
     other = "," if mark == "." else "."
     if _GROUPED[other].fullmatch(text):

@@ -7,27 +7,32 @@ import numpy as np
 
 from ...protocol.errors import InputError
 from . import headers
-from .readings import Readings, range_unit, unpivot
-from .table import read_table
+from .columns.coordinates import read_table
+from .options import Options
+from .readings import Readings, range_unit
 from .times import Clock
+from .unpivot import unpivot
 
 _ROLES = {**headers.TIME, **headers.AGENT, "peer": ("peer", "peerid"), **headers.RANGE}
 _WRONG_UNIT = 50  # times longer or shorter than the ranges to anchors
 
 
 def read_peers(
-    path: Path, anchors: Collection[str], unit: str | None, clock: Clock, notes: list[str]
+    path: Path, anchors: Collection[str], options: Options, clock: Clock, notes: list[str]
 ) -> Readings:
     """The ranges in metres. Each row's peer stands in the place of an anchor."""
-    table = read_table(path, _ROLES, ("time", "agent", "peer", "range"), notes)
-    agents, (_, peers, values) = table.names("agent"), unpivot(table, "range", by="peer")
+    table = read_table(path, "peers", _ROLES, ("time", "agent", "peer", "range"), notes)
+    agents, (_, peers, values) = (
+        table.names("agent"),
+        unpivot(table, "range", options.missing, by="peer"),
+    )
     for row, (agent, peer) in enumerate(zip(agents, peers, strict=True)):
         if agent == peer:
             raise table.error(row, f"{agent} cannot range to itself")
         if agent in anchors or peer in anchors:
             anchor = peer if peer in anchors else agent
             raise table.error(row, f"{anchor} is an anchor; its ranges belong in ranges.csv")
-    values /= round(1 / headers.METRES[range_unit(table, unit) or "m"])
+    values /= round(1 / headers.METRES[range_unit(table, options.unit) or "m"])
     return Readings(clock.seconds(table), agents, peers, values, named=True)
 
 

@@ -1,22 +1,26 @@
-"""Tables of positions: anchors, their announcements, the truth and a survey."""
+"""Tables of positions: anchors, their announcements, and a survey."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...protocol.errors import InputError
-from ..dataset import Floats, Point, SurveySamples, Track
+from ..dataset import Floats, Point, SurveySamples
 from . import headers
 from .checks import refuse_degrees
+from .codes import drop_rss_codes
+from .columns.coordinates import read_table
+from .columns.profile import free_columns
 from .grouping import Announcements
 from .numbers import coordinates, require, scale
-from .readings import drop_rss_codes, unpivot
-from .table import TextTable, read_table
+from .readings import Readings
+from .table import TextTable
 from .text import NOT_UTF8, UNDECODED
 from .times import Clock
+from .unpivot import unpivot
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,13 @@ def read_anchors(path: Path, notes: list[str]) -> Anchors:
         "offset": ("rangeoffset",),
         **headers.PLACE,
     }
-    table = read_table(path, roles, ("anchor", "x", "y"), notes)
+    table = read_table(path, "anchors", roles, ("anchor", "x", "y"), notes)
     if not len(table):
         raise InputError(f"{path} has a header but no rows")
     if "z" not in table.roles and (others := table.listed(table.unused())):
         notes.append(f"{path.name} has no column z; these were left out: {others}")
     anchors: dict[str, Point] = {}
-    points = _points(table).tolist()
+    points = read_points(table).tolist()
     for row, (name, (x, y, z)) in enumerate(zip(table.names("anchor"), points, strict=True)):
         if anchors.setdefault(name, (x, y, z)) != (x, y, z):
             raise table.error(row, f"anchor {name} is listed again, at another position")
@@ -61,8 +65,8 @@ def _offsets(table: TextTable) -> dict[str, float]:
 
 def read_announcements(path: Path, clock: Clock, notes: list[str]) -> Announcements:
     roles = {**headers.TIME, **headers.ANCHOR, **headers.PLACE}
-    table = read_table(path, roles, ("time", "anchor", "x", "y"), notes)
-    times, names, points = clock.seconds(table), table.names("anchor"), _points(table).tolist()
+    table = read_table(path, "announcements", roles, ("time", "anchor", "x", "y"), notes)
+    times, names, points = clock.seconds(table), table.names("anchor"), read_points(table).tolist()
     announced: dict[str, tuple[list[float], list[Point]]] = {}
     for row in np.argsort(times, kind="stable").tolist():
         when, where = announced.setdefault(names[row], ([], []))
@@ -71,64 +75,52 @@ def read_announcements(path: Path, clock: Clock, notes: list[str]) -> Announceme
     return announced
 
 
-def read_truth(
-    path: Path, agents: Collection[str], factor: float, clock: Clock, notes: list[str]
-) -> dict[str, Track]:
-    """Each agent's true path. `factor` takes coordinates with no stated unit to metres."""
-    table = read_table(path, {**headers.TIME, **headers.AGENT, **headers.PLACE}, ("x", "y"), notes)
-    if "agent" not in table.roles and len(agents) > 1:
-        raise InputError(f"{path}: no column agent, though there are {len(agents)} agents")
-    names = table.names("agent") if "agent" in table.roles else [*agents] * len(table)
-    times = clock.seconds(table) if "time" in table.roles else np.zeros(len(table))
-    points = _points(table, factor, gaps=True)
-    known = np.isfinite(points[:, :2]).all(axis=1)
-    if not known.all():
-        notes.append(f"{path.name}: {(~known).sum()} rows have no position, and were left out")
-    rows_of: dict[str, list[int]] = {}
-    for row in np.flatnonzero(known).tolist():
-        rows_of.setdefault(names[row], []).append(row)
-    tracks = {}
-    for agent, rows in rows_of.items():
-        moments, which, counts = np.unique(times[rows], return_inverse=True, return_counts=True)
-        if "time" not in table.roles and np.ptp(points[rows, :2], axis=0).any():
-            raise table.error(
-                rows[1], f"{agent} has several positions, but there is no column time"
-            )
-        sums = [
-            np.bincount(which, np.nan_to_num(axis, posinf=0, neginf=0)) for axis in points[rows].T
-        ]
-        means = np.column_stack(sums) / counts[:, None]
-        if np.abs(means[which] - points[rows])[:, :2].max() > 0.01:
-            notes.append(f"{path.name}: {agent} has several positions at one time; used their mean")
-        tracks[agent] = Track(moments, means)
-    return tracks
+def anchors_told(readings: Readings, notes: list[str]) -> tuple[dict[str, Point], Announcements]:
+    """Where a log first puts each anchor, and each change from then on."""
+    told: dict[str, tuple[list[float], list[Point]]] = {}
+    for row in np.argsort(readings.times, kind="stable").tolist():
+        if place := readings.places[row]:
+            when, where = told.setdefault(readings.anchors[row], ([], []))
+            if where[-1:] != [place]:
+                when.append(float(readings.times[row]))
+                where.append(place)
+    anchors = {anchor: where[0] for anchor, (_, where) in told.items()}
+    moved = {anchor: moves for anchor, moves in sorted(told.items()) if len(moves[1]) > 1}
+    if moved:
+        notes.append(f"these anchors announce more than one position: {', '.join(moved)}")
+    if len(anchors) > 1 and len({*anchors.values()}) == 1:
+        notes.append("all anchors announce one position; give the true ones with --anchors FILE")
+    return anchors, moved
 
 
-def read_survey_table(path: Path, notes: list[str]) -> SurveySamples:
+def read_survey_table(
+    path: Path, notes: list[str], missing: Sequence[str | float] = ()
+) -> SurveySamples:
     """survey.csv, less its failed readings. With no column anchor, each other is an anchor."""
     roles = {"point": ("point", "pointid"), **headers.TIME, **headers.PLACE}
     table = read_table(
         path,
+        "survey",
         {**roles, **headers.ANCHOR, **headers.RSS},
         ("x", "y", "anchor", "rss"),
         notes,
-        wide=lambda found, _: "x" in found and "y" in found and not {"anchor", "rss"} & {*found},
+        suffices=lambda found: "x" in found and "y" in found and not {"anchor", "rss"} & {*found},
     )
     if "anchor" not in table.roles:
-        titled = {headers.split_unit(table.titles[i])[0]: i for i in table.unused()}
+        titled = {headers.split_unit(table.titles[i])[0]: i for i in _strength_columns(table)}
         if not titled:
             raise InputError(f"{path}: needs the columns anchor and rss, or a column per anchor")
         if UNDECODED.search("".join(titled)):
             raise InputError(f"{path}: the header {NOT_UTF8}")
         table = replace(table, anchors=titled)
-    rows, anchors, rss = unpivot(table, "rss")
-    drop_rss_codes(rss)
+    rows, anchors, rss = unpivot(table, "rss", missing)
+    drop_rss_codes(rss, notes)
     heard = np.flatnonzero(~np.isnan(rss))
     if not len(heard):
         raise InputError(f"{path} holds no signal strength")
     if len(heard) < len(rss):
         notes.append(f"{path.name}: {len(rss) - len(heard)} failed readings were skipped")
-    positions = _points(table, gaps=False, axes="xy")[:, :2]
+    positions = read_points(table, gaps=False, axes="xy")[:, :2]
     refuse_degrees(path, positions)
     places = [(x, y) for x, y in positions.tolist()]
     points = table.names("point") if "point" in table.roles else [f"{x} {y}" for x, y in places]
@@ -144,7 +136,26 @@ def read_survey_table(path: Path, notes: list[str]) -> SurveySamples:
     )
 
 
-def _points(
+def _strength_columns(table: TextTable) -> list[int]:
+    """Beside strengths in dBm, a floor's number or a range is no anchor. A silent anchor is one."""
+    free = [column for column in free_columns(table) if column.title]
+    if not any(column.holds_strengths for column in free):
+        return [column.index for column in free]
+    others = [
+        column.index
+        for column in free
+        if table.units[column.index] in headers.METRES
+        or (column.cells and not len(column.values))
+        or (column.values.min(initial=0) >= 0 and not np.isin(column.values, (0, 100, 127)).all())
+    ]
+    if others:
+        table.notes.append(
+            f"{table.path.name}: these columns hold no strengths: {table.listed(others)}"
+        )
+    return [column.index for column in free if column.index not in others]
+
+
+def read_points(
     table: TextTable, factor: float = 1.0, *, gaps: bool = False, axes: str = "xyz"
 ) -> Floats:
     """(n, 3) in metres; z is 0 with no heights. A unit stated for x holds for y and z too."""

@@ -2,7 +2,6 @@
 
 import csv
 import io
-from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from ...protocol.errors import InputError
 from . import headers
+from .short_rows import drop_shifted
 
 _BLANK = " \t\x00\x1a\xa0"
 _TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})
@@ -20,6 +20,7 @@ class Header:
     line: int
     separator: str
     titles: list[str]
+    titled: bool = True  # False if the file has no header, and the titles are the columns' numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,38 +41,50 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
     titles = header.titles
     width = max(place for place, title in enumerate(titles) if title) + 1
     units = [headers.split_unit(title)[1] for title in titles[:width]]
+    if titles[0] == "time" and titles[-1].startswith("field"):
+        units[0] = "ns"  # `rostopic echo -p`
     cells: list[str] = []
-    lines = array("l")
-    short = None
+    lines: list[int] = []
+    short: dict[int, int] = {}  # the length of each row that lacks cells
     for line, row in _numbered(path, text, header):
         if not "".join(row).strip(_BLANK) or _is_remark(row, width):
             continue
-        if short:
-            raise InputError(
-                f"{path}:{short}: this row has fewer cells than the header's {width};"
-                " complete it or remove it"
-            )
-        if row[0].strip() == titles[0] and [*map(headers.clean_name, row)] == titles:
+        if (
+            header.titled
+            and row[0].strip() == titles[0]
+            and [*map(headers.clean_name, row)] == titles
+        ):
             continue  # two logs were joined
-        if not lines and _is_units(row):
+        if not lines and is_units(row):
             for place, cell in enumerate(row[:width]):
                 units[place] = headers.unit_named(cell) or units[place]
-        elif len(row) < width:
-            short = line
         elif len(row) > width and "".join(row[width:]).strip(_BLANK):
             mend = "; with decimal commas, separate by semicolons" * (header.separator == ",")
             raise InputError(
                 f"{path}:{line}: this row has more cells than the header's {width}{mend}"
             )
         else:
-            cells += row[:width]
+            if len(row) < width:
+                short[len(lines)] = len(row)
+            cells += row[:width] + [""] * (width - len(row))
             lines.append(line)
-    if short:
-        notes.append(f"{path.name}:{short}: the last row is cut short, and was left out")
+    last = short.get(len(lines) - 1)
+    if (
+        last
+        and len(lines) > 1
+        and (not text.endswith("\n") or [*short.values()].count(last) == 1)
+        and short.get(len(lines) - 2) != last
+    ):
+        del short[len(lines) - 1], cells[-width:]
+        notes.append(f"{path.name}:{lines.pop()}: the last row is cut short, and was left out")
     elif lines and any(cell.strip(" :").casefold() in _TOTALS for cell in cells[-width:][:2]):
         notes.append(f"{path.name}:{lines.pop()}: a row of totals was left out")
+        short.pop(len(lines), None)
         del cells[-width:]
-    return Body([cells[place::width] for place in range(width)], lines, units)
+    columns = [cells[place::width] for place in range(width)]
+    if short:
+        columns, lines = drop_shifted(path, columns, lines, short, notes)
+    return Body(columns, lines, units)
 
 
 def _numbered(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -102,7 +115,7 @@ def _is_remark(row: list[str], width: int) -> bool:
     return first.startswith(("# ", "```")) or (first.startswith("#") and len(row) < width)
 
 
-def _is_units(row: list[str]) -> bool:
+def is_units(row: list[str]) -> bool:
     """No digit, and either a unit or nothing but dashes."""
     text = "".join(row)
     return not any(map(str.isdigit, text)) and (

@@ -17,8 +17,8 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"PK\x03\x04": "a spreadsheet other than .xlsx, or a zip archive; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old spreadsheet; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it",
 }
 

@@ -1,0 +1,100 @@
+"""A column as a person sees it at a glance: the words of its title, and a sample of its cells."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+
+from ...dataset import Floats
+from .. import headers
+from ..layout import NUMBER
+from ..numbers import is_missing
+from ..stamps import looks_like_a_stamp
+from ..table import TextTable
+
+_SAMPLE = 300  # rows from the start, as many from the end, and as many spread between
+_MOSTLY = 0.8
+
+
+class Column:
+    def __init__(self, table: TextTable, index: int) -> None:
+        self._table, self.index, self.title = table, index, table.titles[index]
+        self.words = set(headers.words(self.title)) if table.titled else set[str]()
+
+    def says(self, words: Collection[str]) -> bool:
+        return not self.words.isdisjoint(words)
+
+    @property
+    def name(self) -> str:
+        """What `--column` would call it."""
+        unique = self.title and self._table.titles.count(self.title) == 1
+        return self.title if unique else str(self.index + 1)
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """The sample's cells that hold something, in order."""
+        cells = self._table.columns[self.index]
+        if len(cells) > 3 * _SAMPLE:
+            middle = np.random.default_rng(0).integers(_SAMPLE, len(cells) - _SAMPLE, _SAMPLE)
+            cells = [*cells[:_SAMPLE], *(cells[i] for i in np.unique(middle)), *cells[-_SAMPLE:]]
+        return [cell.strip() for cell in cells if not is_missing(cell)]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The sample's numbers; none unless that is what the column mostly holds."""
+        found = [cell for cell in self.cells if NUMBER.fullmatch(cell)]
+        if len(found) < _MOSTLY * len(self.cells):
+            return np.empty(0)
+        values = np.array([float(cell.replace(",", ".").replace("\u2212", "-")) for cell in found])
+        return values[np.isfinite(values)]
+
+    @property
+    def varies(self) -> bool:
+        return len({*self.cells}) > 1
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.values % 1).any()
+
+    @property
+    def holds_stamps(self) -> bool:
+        return bool(self.cells) and looks_like_a_stamp(self.cells[0])
+
+    @property
+    def holds_strengths(self) -> bool:
+        """Whether most of it, codes for "not heard" aside, is in the span of a radio's dBm."""
+        heard = self.values[~np.isin(self.values, (0, 100, 127))]
+        return bool(len(heard)) and np.mean((heard <= -10) & (heard >= -200)) > 0.5
+
+    @property
+    def rises(self) -> bool:
+        """As a clock does, which may start again or step back now and then."""
+        steps = np.diff(self.values)
+        return bool((steps > 0).any() and (steps < 0).sum() <= 0.1 * (steps > 0).sum())
+
+    @property
+    def counts(self) -> bool:
+        """As the number of a row or of a round does."""
+        steps = np.diff(self.values[:_SAMPLE])
+        return self.rises and self.is_whole and steps.any() and np.median(steps[steps != 0]) == 1
+
+    @property
+    def ticks(self) -> bool:
+        """Whether it rises at an even pace, as no measurement does."""
+        steps = np.diff(self.values[:_SAMPLE])
+        steps = steps[steps > 0]
+        return (
+            self.rises
+            and len(steps) > 1
+            and np.ptp(np.quantile(steps, [0.1, 0.9])) < 0.2 * np.median(steps)
+        )
+
+
+def free_columns(table: TextTable) -> list[Column]:
+    """The columns that play no role yet."""
+    used = table.used()
+    return [Column(table, index) for index in range(len(table.columns)) if index not in used]
+
+
+def listed(columns: Collection[Column]) -> str:
+    return headers.printable([column.name for column in columns])

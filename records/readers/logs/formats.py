@@ -1,0 +1,140 @@
+"""The table of line patterns: one entry for each device's output.
+
+A pattern's groups are `range`, and any of `anchor`, `x`, `y`, `z`, `agent`, `time` and `mask`.
+A group may repeat. Without `anchor`, the ranges are those of the anchors 0, 1, 2 and so on, and
+`mask` has a bit for each that is valid. Patterns see a line with its quotes removed.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import regex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    name: str
+    marker: str  # a text that every log of this format holds
+    readings: regex.Pattern[str]
+    # What makes a fix: a line, a block of lines from one `opening` to the next, or only the times.
+    fix: Literal["line", "block", "time"] = "line"
+    opening: regex.Pattern[str] | None = None  # may tell the `count` of readings
+    begun: regex.Pattern[str] | None = None  # what is left even of a reading that is damaged
+    unit: str | None = "m"
+    time_unit: str | None = None
+    base: int = 10  # of ranges and times
+    slots: bool = False  # whether it prints a fixed list of ranges, with 0 in the unused places
+
+
+_NUMBER = r"-?\d{1,9}(?:\.\d{1,20})?"
+_RANGE = rf"(?P<range>{_NUMBER}|-?(?i:nan|inf))"
+_ID = r"(?P<anchor>[0-9A-Fa-f]{1,16})"
+_HEX = "[0-9A-Fa-f]"
+
+
+def _place(comma: str) -> str:
+    return comma.join(rf"(?P<{axis}>{_NUMBER})" for axis in "xyz")
+
+
+_SAME = r"(?P=comma) ?"
+
+FORMATS = (
+    # DIST,4,AN0,1151,5.00,8.00,2.25,6.44,AN1,...,POS,2.55,2.01,1.71,98
+    Format(
+        name="DWM1001 lec",
+        marker="AN",
+        readings=regex.compile(
+            rf"AN\d{{1,2}}(?P<comma>[,;\t]) ?{_ID}{_SAME}{_place(_SAME)}{_SAME}{_RANGE}"
+            r"(?=(?P=comma)|\]|\s|$)"
+        ),
+        opening=regex.compile(r"DIST[,;\t] ?(?P<count>\d{1,2})\b"),
+    ),
+    # 1151[5.00,8.00,2.25]=6.48 0CA8[0.00,8.00,2.25]=6.51 le_us=2576 est[2.57,1.98,1.68,100]
+    Format(
+        name="DWM1001 les",
+        marker="]=",
+        readings=regex.compile(rf"(?<![\w.]){_ID}\[{_place(', ?')}\]={_RANGE}(?=[\s,;\]]|$)"),
+        begun=regex.compile(rf"(?<!{_HEX}){_HEX}{{4}}\[(?:[^\[\]]{{0,80}}\]=)?|\d\]="),
+    ),
+    # SESSION_INFO_NTF: {session_handle=1, sequence_number=0, block_index=0, n_measurements=2
+    #  [mac_address=0x0001, status="SUCCESS", distance[cm]=152];
+    #  [mac_address=0x0002, status="RX_TIMEOUT"]}
+    Format(
+        name="DWM3001CDK",
+        marker="mac_address=",
+        readings=regex.compile(
+            rf"mac_address=(?P<anchor>0x{_HEX}{{4}}), ?status=SUCCESS, ?"
+            rf"distance\[cm\]=(?P<range>{_NUMBER})(?=[,\]])"
+        ),
+        fix="block",
+        opening=regex.compile(r"SESSION_INFO_NTF(?:.{0,120}?n_measurements=(?P<count>\d{1,2})\b)?"),
+        begun=regex.compile("mac_address="),
+        unit="cm",
+    ),
+    # {"Block":12, "results":[{"Addr":"0x0001","Status":"Ok","D_cm":123,"LPDoA_deg":0.00}]}
+    Format(
+        name="DWM3001CDK JSON",
+        marker="D_cm",
+        readings=regex.compile(
+            rf"Addr: ?(?P<anchor>0x{_HEX}{{4}}), ?Status: ?Ok, ?"
+            rf"D_cm: ?(?P<range>{_NUMBER})(?=[,}}])"
+        ),
+        begun=regex.compile("Addr:"),
+        unit="cm",
+    ),
+    # from: 1782	 Range: 2.31 m	 RX power: -71.20 dBm
+    Format(
+        name="ESP32 DW1000",
+        marker="rom:",
+        readings=regex.compile(
+            rf"(?i)from: ?{_ID}[\s,]{{1,16}}(?:range|distance): ?{_RANGE} ?m(?![a-z])"
+        ),
+        fix="time",
+        begun=regex.compile(r"(?i)^.{0,200}?(?:from:|range:.{0,40}dBm)"),
+    ),
+    # AT+RANGE=tid:1,mask:05,seq:63,range:(150,0,350,0,0,0,0,0),ancid:(0,-1,2,-1,-1,-1,-1,-1)
+    Format(
+        name="Makerfabs AT+RANGE",
+        marker="AT+RANGE",
+        readings=regex.compile(
+            rf"tid:(?P<agent>\d{{1,5}}), ?mask:(?:0x)?(?P<mask>{_HEX}{{2}}), ?seq: ?\d{{1,9}}, ?"
+            rf"range: ?\((?:(?P<range>{_NUMBER})(?:, ?|(?=\)))){{1,16}}\)"
+            r"(?:, ?rssi:\([^()]{0,200}\))?"
+            r"(?:, ?ancid:\((?:(?P<anchor>-?\d{1,5})(?:, ?|(?=\)))){1,16}\))?"
+        ),
+        opening=regex.compile(r"AT\+RANGE="),
+        unit="cm",
+        slots=True,
+    ),
+    # {"id":1,"range":[150,0,350,0,0,0,0,0]}
+    Format(
+        name="Makerfabs JSON",
+        marker="range",
+        readings=regex.compile(
+            rf"\{{id: ?(?P<agent>\d{{1,5}}), ?range: ?\[(?:(?P<range>{_NUMBER}), ?){{7}}"
+            rf"(?P<range>{_NUMBER})\]"
+        ),
+        opening=regex.compile(r"\{id:"),
+        unit="cm",
+        slots=True,
+    ),
+    # mc 0f 00000663 000005a3 00000512 000004cb 095f c1 00024c24 a0:0
+    Format(
+        name="TREK1000 mc",
+        marker="mc ",
+        readings=regex.compile(
+            rf"mc (?P<mask>{_HEX}{{2}})(?: {{1,2}}(?P<range>{_HEX}{{8}})){{4,8}}"
+            rf" {_HEX}{{4}} {_HEX}{{2}} (?:(?P<time>{_HEX}{{8}})|0) [at](?P<agent>\d{{1,3}}):\d"
+        ),
+        opening=regex.compile(rf"mc {_HEX}"),
+        unit="mm",
+        time_unit="ms",
+        base=16,
+        slots=True,
+    ),
+)
+
+# What a DWM1001 prints where it gives no ranges: `lep` on a tag, and any command on a listener.
+POSITIONS = regex.compile(
+    rf"\bPOS,(?:\d+,{_HEX}{{4}},)?(?:{_NUMBER}|nan),|\[(?:{_NUMBER},){{3}}\d+[,\]]"
+)

@@ -1,0 +1,76 @@
+"""A sheet of an .xlsx workbook as CSV text, so that it is read like any other table."""
+
+import csv
+import io
+import warnings
+import zipfile
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from ...protocol.errors import InputError
+from . import text
+
+
+def read_cells(path: Path, sheet: str, notes: list[str]) -> str:
+    """A text file's text; of a workbook, the sheet of that name, or else the first with cells."""
+    cells = _sheet(path, sheet, notes) if _is_workbook(path) else text.read_text(path, lenient=True)
+    if not cells.strip():
+        raise InputError(f"{path} is empty")
+    return cells
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
+    except (OSError, zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+    if "xl/workbook.xml" in sizes and sum(sizes.values()) > text.MAX_BYTES:
+        raise _too_large(path)
+    return "xl/workbook.xml" in sizes
+
+
+def _sheet(path: Path, name: str, notes: list[str]) -> str:
+    from openpyxl import load_workbook  # slow to import, and seldom needed
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            sheets = load_workbook(file, read_only=True, data_only=True).worksheets
+            for sheet in sorted(sheets, key=lambda sheet: sheet.title.casefold() != name):
+                if (cells := _as_csv(path, sheet)).strip(',"\n'):
+                    if len(sheets) > 1:
+                        notes.append(
+                            f"{path.name}: only the sheet {sheet.title} was read for {name}"
+                        )
+                    return cells
+    except InputError:
+        raise
+    except Exception as error:  # the library lets every error of its zip and XML readers through
+        raise InputError(f"{path} is a damaged spreadsheet ({error}); save it as CSV") from None
+    return ""
+
+
+def _as_csv(path: Path, sheet: Any) -> str:
+    sheet.reset_dimensions()  # writers often state them wrongly
+    out = io.StringIO()
+    writer, width = csv.writer(out, lineterminator="\n"), 0
+    for row in sheet.iter_rows(values_only=True):
+        width = max(width, len(row))  # a workbook leaves out the empty cells that end a row
+        writer.writerow([*map(_cell, row), *[""] * (width - len(row))])
+        if out.tell() > text.MAX_BYTES:
+            raise _too_large(path)
+    return out.getvalue()
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes:02.0f}:{seconds:09.6f}"
+    return "" if value is None else " ".join(str(value).splitlines())
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path} unpacks to over {text.MAX_BYTES // 10**6} MB; save it as CSV")
