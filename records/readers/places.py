@@ -78,7 +78,7 @@ def read_announcements(path: Path, clock: Clock, notes: list[str]) -> Announceme
 def anchors_told(readings: Readings, notes: list[str]) -> tuple[dict[str, Point], Announcements]:
     """Where a log first puts each anchor, and each change from then on."""
     told: dict[str, tuple[list[float], list[Point]]] = {}
-    for row in np.argsort(readings.times, kind="stable").tolist():
+    for row in map(int, np.argsort(readings.times, kind="stable")):
         if place := readings.places[row]:
             when, where = told.setdefault(readings.anchors[row], ([], []))
             if where[-1:] != [place]:

@@ -40,13 +40,10 @@ def date_order(texts: Collection[str]) -> Order | None:
     if all(mark == "." or first == second for first, second, mark in dates):
         return "day first"
     if len(dates) > 1:  # a log runs on into the next day, not into the next month
-        firsts, seconds = ([date[place] for date in dates] for place in (0, 1))
-        for days, months, order in (
-            (firsts, seconds, "day first"),
-            (seconds, firsts, "month first"),
-        ):
-            if len({*months}) == 1 and max(days) - min(days) == len(dates) - 1:
-                return "day first" if order == "day first" else "month first"
+        firsts, seconds = {date[0] for date in dates}, {date[1] for date in dates}
+        days = max(firsts, seconds, key=len)
+        if min(len(firsts), len(seconds)) == 1 and max(days) - min(days) == len(days) - 1 > 0:
+            return "day first" if days is firsts else "month first"
     return None
 
 

@@ -18,9 +18,7 @@ _NO_PLACE = headers.vocabulary(
     "orientation quaternion quat q rotation rot twist velocity vel v speed acc accel"
     " acceleration gyro angular mag std cov error err est estimate estimated"
 )
-_IDS = headers.vocabulary(
-    "anchor id name mac bssid address addr ap beacon node label"
-)
+_IDS = headers.vocabulary("anchor id name mac bssid address addr ap beacon node label")
 _DEGREES = {"x": {"lon", "lng", "long", "longitude"}, "y": {"lat", "latitude"}}
 _MOST_DEGREES = 360
 

@@ -15,9 +15,7 @@ _CLOCKS = headers.vocabulary(
 _DURATIONS = frozenset({"flight", "tof", "trip", "rtt", "delay", "duration", "delta", "latency"})
 _TAGS = frozenset({"tag", "agent"})
 _CARRIERS = _TAGS | {"robot", "drone", "uav", "phone", "device", "user", "node", "initiator"}
-_NAMING = headers.vocabulary(
-    "id name addr address mac no nr number short field"
-)
+_NAMING = headers.vocabulary("id name addr address mac no nr number short field")
 _MOST_AGENTS = 50
 _SMOOTHER = 3  # times, once the readings of several agents are apart
 _ROUGH = 0.1  # of a range, from one reading of an anchor to the next

@@ -17,12 +17,8 @@ from ..table import TextTable
 from .profile import Column, free_columns, listed
 
 _WORDS = {
-    "range": headers.vocabulary(
-    "range ranges ranging distance distances dist dis d r rtt ftm twr"
-),
-    "rss": headers.vocabulary(
-    "rss rssi power signal level strength dbm"
-),
+    "range": headers.vocabulary("range ranges ranging distance distances dist dis d r rtt ftm twr"),
+    "rss": headers.vocabulary("rss rssi power signal level strength dbm"),
 }
 _OTHER = headers.vocabulary(
     "std stdev stddev dev sd sigma var variance cov error err true truth gt real actual ref"
@@ -80,7 +76,9 @@ def _could_be(column: Column, measure: str) -> bool:
 def _could_be_the_time(table: TextTable, column: Column) -> bool:
     """Whether it rises, and no clock has been seen before it."""
     before = [other for other in free_columns(table) if other.index < column.index]
-    timed = "time" in table.roles or any(c.holds_stamps or (c.rises and not c.counts) for c in before)
+    timed = "time" in table.roles or any(
+        c.holds_stamps or (c.rises and not c.counts) for c in before
+    )
     return column.rises and not timed and not (table.titled and column.index)
 
 
@@ -121,7 +119,7 @@ def _several(table: TextTable, names: list[str], measure: str) -> UnsettledError
 
 
 def _holds_ids(column: Column, ids: Ids) -> bool:
-    """Small numbers are ids only under a fitting title, or if they recur and name several anchors."""
+    """Small numbers are ids only under a fitting title, or if several of them recur."""
     names = {cell: headers.clean_name(cell) for cell in {*column.cells}}
     if not names or column.says({"tag", "agent"}) or len(names) > 2 * len(ids.anchors) + 10:
         return False

@@ -64,7 +64,7 @@ class Column:
     def holds_strengths(self) -> bool:
         """Whether most of it, codes for "not heard" aside, is in the span of a radio's dBm."""
         heard = self.values[~np.isin(self.values, (0, 100, 127))]
-        return bool(len(heard)) and np.mean((heard <= -10) & (heard >= -200)) > 0.5
+        return 2 * int(((heard <= -10) & (heard >= -200)).sum()) > len(heard)
 
     @property
     def rises(self) -> bool:
@@ -76,18 +76,16 @@ class Column:
     def counts(self) -> bool:
         """As the number of a row or of a round does."""
         steps = np.diff(self.values[:_SAMPLE])
-        return self.rises and self.is_whole and steps.any() and np.median(steps[steps != 0]) == 1
+        by_one = bool(steps.any() and np.median(steps[steps != 0]) == 1)
+        return by_one and self.rises and self.is_whole
 
     @property
     def ticks(self) -> bool:
         """Whether it rises at an even pace, as no measurement does."""
         steps = np.diff(self.values[:_SAMPLE])
-        steps = steps[steps > 0]
-        return (
-            self.rises
-            and len(steps) > 1
-            and np.ptp(np.quantile(steps, [0.1, 0.9])) < 0.2 * np.median(steps)
-        )
+        if len(steps := steps[steps > 0]) < 2 or not self.rises:
+            return False
+        return bool(np.ptp(np.quantile(steps, [0.1, 0.9])) < 0.2 * np.median(steps))
 
 
 def free_columns(table: TextTable) -> list[Column]:

@@ -50,7 +50,7 @@ DEVICES = {
         "A{}",
         lambda r: (
             f"AT+RANGE=tid:1,mask:0F,seq:7,range:({joined(',', '{cm}', r)},0,0,0,0),"
-"rssi:(-77.93,0.00)"
+            "rssi:(-77.93,0.00)"
         ),
     ),
     "makerfabs ids": (
