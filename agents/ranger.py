@@ -66,7 +66,6 @@ class Ranger:
     def __init__(self, settings: RangingSettings, clock_offset: int) -> None:
         self._settings = settings
         self._clock = clock_offset
-        self._expected = settings.responders
         self._window = settings.window
         self._open: dict[int, Epoch] = {}
         self._closed: dict[int, Epoch] = {}  # the newest few
@@ -140,11 +139,8 @@ class Ranger:
             else:
                 epoch.heard.setdefault(sender, Heard(distance, reply.position, reply.sigma))
         self._unanswered_since = None
-        expected = self._expected
-        if len(epoch.heard) + len(epoch.peers) >= len(expected) and expected <= {
-            *epoch.heard,
-            *epoch.peers,
-        }:
+        expected = self._settings.anchors
+        if expected and len(epoch.heard) >= len(expected) and expected <= epoch.heard.keys():
             epoch.deadline = now
         elif epoch.first_reply == math.inf:
             epoch.deadline = now + self._window * self._settings.attempts

@@ -14,7 +14,8 @@ class RangingSettings:
     """Times are seconds."""
 
     snapshot: bool
-    responders: frozenset[str]  # once all of these have replied, there is nothing to wait for
+    # Once all of these have replied there is nothing to wait for. None where peers reply too.
+    anchors: frozenset[str] | None
     period: float
     phase: float = 0.0  # when in each period this agent polls
     times: Sequence[float] | None = None  # a recording's poll times, in place of the period

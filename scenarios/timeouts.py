@@ -59,15 +59,18 @@ class Timeouts:
 
     def ranging(self, index: int, agent: str) -> RangingSettings:
         plan, ranging = self._plan, self._scenario.ranging
-        responders = self._anchors | self._roster - {agent} if plan.peers else self._anchors
-        own = [ends for ends in self._pairs if agent in ends and responders.intersection(ends)]
+        own = [
+            ends
+            for ends in self._pairs
+            if agent in ends and (plan.peers or self._anchors.intersection(ends))
+        ]
         link = _worst(self._scenario.link, own, "ranging")
         window = ranging.window or _LEAST_WINDOW + _JITTERS * link.jitter
         attempts = _attempts(link.loss) if plan.snapshot else 1
         silence = max(_LEAST_SILENCE, _SILENT_PERIODS * ranging.period)
         return RangingSettings(
             snapshot=plan.snapshot,
-            responders=responders,
+            anchors=None if plan.peers else self._anchors,
             period=ranging.period,
             phase=self._phase(index),
             times=plan.replay.times[agent] if plan.replay else None,
