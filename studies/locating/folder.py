@@ -16,6 +16,7 @@ from ...protocol.errors import InputError
 from ...records.output import FixTables, claim_folder, write_summary
 from ...records.readers.folder import is_run_folder, read_dataset
 from ...records.readers.text import read_text
+from ..auditing.hint import audit_hint
 from .driver import DEFAULT_METHOD, Locator, Request
 from .report import write_report
 from .score import Score
@@ -67,7 +68,10 @@ def locate_into(
                 if done % 100 == 0 or done == total:
                     progress(done, total)
         name = path.resolve().name.encode(errors="replace").decode()
-        summary = write_summary(draft, {"dataset": name, **score.summary()})
+        figures = score.summary()
+        if hint := audit_hint(dataset, score.positions):
+            figures["notes"].append(hint)
+        summary = write_summary(draft, {"dataset": name, **figures})
         write_report(draft / "report.html", score, summary)
         claim_folder(out, _RESULTS, force=force)
         for result in _RESULTS:

@@ -83,7 +83,7 @@ def sweep(
         for key, value in (settings if seed is None else {**settings, "seed": seed}).items():
             document = document.changed(key, value, f"the override {key}")
         texts = {key: [text for text, _ in values] for key, values in given.items()}
-        study = Sweep(document, texts, trials=int(trials), broker=broker)
+        study = Sweep(document, texts, trials=int(trials), broker=broker, hosted=True)
         with ExitStack() as stack:
             folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
             overview = study.run(

@@ -39,10 +39,11 @@ class Sweep:
         *,
         trials: int,
         broker: str | None = None,
+        hosted: bool = False,
     ) -> None:
         """`vary` holds `KEY=V1,V2,...` for each key. With no `broker`, time is virtual."""
         self.grid = grid = Grid.parse(vary)
-        self._broker = broker
+        self._broker, self._hosted = broker, hosted
         most = MAX_TRIALS // len(grid.points())
         if not 1 <= trials <= most:
             raise InputError(f"--trials must be from 1 to {most:,}, for this many points")
@@ -113,7 +114,13 @@ class Sweep:
             ]
             names = [self.grid.describe(point) for point in points]
             trials = [
-                Trial(names[point], self._documents[point], manifest.seed + trial, self._broker)
+                Trial(
+                    names[point],
+                    self._documents[point],
+                    manifest.seed + trial,
+                    self._broker,
+                    self._hosted,
+                )
                 for point, trial in lacking
             ]
             total, before = manifest.trials * len(points), len(table)

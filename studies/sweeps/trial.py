@@ -7,7 +7,10 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any, NamedTuple
 
+from ...emulator.host import Request
+from ...emulator.recorder import new_run_id
 from ...emulator.runs import play
+from ...emulator.session import LiveRun
 from ...protocol.errors import InputError, RunError
 from ...scenarios.document import Document
 from ...scenarios.plan import Plan
@@ -25,12 +28,13 @@ class Trial(NamedTuple):
     document: Document
     seed: int
     broker: str | None
+    hosted: bool = False  # live in a process of its own, which leaves a caller's event loop alone
 
 
 def play_trial(trial: Trial) -> Figures:
     """The summary's scalar figures, then each detected fault's delay, and the warnings."""
     try:
-        summary = play(Plan(trial.document.changed("seed", trial.seed, "--seed")), trial.broker)
+        summary = _play(trial, trial.document.changed("seed", trial.seed, "--seed"))
     except (InputError, RunError) as error:
         raise RunError(f"the trial at {trial.point} with seed {trial.seed}: {error}") from None
     delays = (fault["detection_delay_s"] for fault in summary["faults"])
@@ -44,6 +48,22 @@ def play_trial(trial: Trial) -> Figures:
         "warnings": " | ".join(summary["warnings"]),
         "decision_histogram": summary["decision_histogram"],
     }
+
+
+def _play(trial: Trial, document: Document) -> dict[str, Any]:
+    if not (trial.broker and trial.hosted):
+        return play(Plan(document), trial.broker)
+    request = Request(
+        document=document,
+        run_id=new_run_id(),
+        broker=trial.broker,
+        access=None,
+        folder=None,
+        force=False,
+    )
+    with LiveRun(request) as live:
+        live.wait()
+        return live.stop()
 
 
 @contextmanager
