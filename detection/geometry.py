@@ -10,6 +10,7 @@ import numpy as np
 from .base import Floats, MethodError, Observation, Setup
 
 NO_ANCHORS = "no anchors heard"
+COLLINEAR = "the anchors are collinear, so a mirror image fits as well"
 _SMALLEST_SPREAD = 1e-6  # metres; well above the rounding of UTM-sized coordinates
 
 
@@ -87,7 +88,7 @@ def layout_problem(frame: Frame, anchors: Floats, sigma: float = 0.0) -> str:
     if spreads[0] < tolerance:
         return "the anchors are coincident"
     if spreads[1] < tolerance:
-        return "the anchors are collinear, so a mirror image fits as well"
+        return COLLINEAR
     if dimensions == 3 and spreads[2] < tolerance:
         reach = np.abs(axes[2]) @ frame.half  # of the box, along the plane's normal
         if reach - math.fabs(axes[2] @ centre) > tolerance:

@@ -1,4 +1,4 @@
-"""Learning the noise, the offset, the height and how links are blocked, from the ranges alone.
+"""Learning the noise, the common offset and scale, the height and how links are blocked.
 
 The belief is one Gaussian over the calibration part of a hypothesis (assumed-density filtering).
 An epoch adds the difference between its posterior and its prior, in information form. Errors that
@@ -10,42 +10,112 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .model import HEIGHT, NOISE, OFFSET, OFFSET_UNIT, SIZE, height_of
+from .constants import Model, Start
+from .model import (
+    EXCESS,
+    GROWTH,
+    HEIGHT,
+    NOISE,
+    OFFSET,
+    SCALE,
+    SHARE,
+    SIZE,
+    height_of,
+    offset_of,
+    scale_of,
+    sigma_of,
+)
 from .numerics import invert, kernel
-
-FORGETTING = 0.02  # per independent epoch
-HEIGHT_DRIFT = 0.002  # variance added per independent epoch
 
 
 class Calibration:
     """`mean` and `precision` span a whole hypothesis, with zeros for the horizontal position."""
 
-    def __init__(self, sigma: float | None, length: float) -> None:
+    def __init__(self, sigma: float | None, length: float, model: Model, c: Start) -> None:
         """Starts from `sigma` if it is given, and otherwise from the size of the site."""
-        start = [  # mean and deviation
-            (0.0, 0.8),  # height
-            (0.0, 1.3),  # offset
-            (math.log(sigma), 0.25) if sigma else (math.log(0.015 * length), 1.1),
-            (1.3, 1.0),  # log(excess / sigma - 1)
-            (-3.0, 1.8) if sigma else (-0.7, 1.5),  # log odds of a blocked link
-            (0.0, 1.0),  # growth with distance
-        ]
-        self._start = np.array([(0.0, math.inf)] * HEIGHT + start)
+        self._model, self._constants = model, c
+        start = self._start = np.array([(0.0, math.inf)] * SIZE)  # mean and deviation
+        start[HEIGHT] = 0.0, c.height_doubt
+        start[OFFSET] = 0.0, c.offset_doubt
+        start[SCALE] = 0.0, 1.0
+        start[EXCESS] = math.log(c.excess), c.excess_doubt
+        start[GROWTH] = 0.0, c.growth_doubt
+        if sigma:
+            start[NOISE] = 0.5 * math.log(sigma**2 - model.least_noise**2), c.given_noise_doubt
+            start[SHARE] = math.log(c.given_blocked_odds), c.given_blocked_doubt
+        else:
+            start[NOISE] = math.log(c.noise * length), c.noise_doubt
+            start[SHARE] = math.log(c.blocked_odds), c.blocked_doubt
         self.mean = self._start[:, 0].copy()
         self.precision = np.diag(self._start[:, 1] ** -2.0)
         self.guess = self.mean.copy()  # the newest posterior mean
+        self.scale_doubt = 1.0  # the belief's deviation
         self._stay = 0  # epochs at this place
 
     @property
     def sigma(self) -> float:
-        return math.exp(self.guess[NOISE])
+        return sigma_of(self.guess[NOISE], self._model)
 
     @property
     def offset(self) -> float:
-        return OFFSET_UNIT * math.sinh(self.guess[OFFSET])
+        return offset_of(self.guess[OFFSET], self._model)
+
+    @property
+    def scale(self) -> float:
+        return scale_of(self.guess[SCALE], self._model)
 
     def height(self, half: float) -> float:
         return height_of(self.guess[HEIGHT], half)
+
+    def plausible(self) -> tuple[float, float]:
+        """How large the offset and the scale's error may well be, given those seen."""
+        model, c = self._model, self._constants
+        usual = offset_of(c.offset_doubt, model), min(2 * model.usual_scale, model.wrong_scale)
+        return math.hypot(usual[0], self.offset), math.hypot(usual[1], self.scale - 1.0)
+
+    def firmness(self, half: float) -> Floats:
+        """The belief's precision in x, y, z, the offset and the scale, in their own units."""
+        model, at, precision = self._model, self.guess.tolist(), self.precision.diagonal().tolist()
+        slopes = (
+            (HEIGHT, half / (1.0 + at[HEIGHT] ** 2) ** 1.5),
+            (OFFSET, model.offset_unit * math.cosh(at[OFFSET])),
+            (SCALE, model.wrong_scale),
+        )
+        return np.array([0.0, 0.0, *(precision[a] / (slope**2 + 1e-18) for a, slope in slopes)])
+
+    def shift(self, offset: float, scale: float) -> None:
+        """Moves the belief by so many metres of offset, and so much scale."""
+        model = self._model
+        for belief in (self.mean, self.guess):
+            if model.offset_unit:
+                belief[OFFSET] = math.asinh(math.sinh(belief[OFFSET]) + offset / model.offset_unit)
+            if model.wrong_scale:
+                belief[SCALE] += scale / model.wrong_scale
+
+    def adopt(self, offset: float, per_scale: float, deviation: float) -> None:
+        """Takes another's word that the offset is `offset` + `per_scale` (scale - 1) metres."""
+        model, at = self._model, self.guess
+        if not model.offset_unit:
+            return
+        middle = offset + per_scale * (self.scale - 1.0)
+        low, value, high = (
+            math.asinh((middle + n * deviation) / model.offset_unit) for n in (-1, 0, 1)
+        )
+        spread = (high - low) / 2.0
+        slope = per_scale * model.wrong_scale * spread / deviation
+        old = self.precision[OFFSET].copy()
+        link = np.zeros(SIZE)
+        link[OFFSET], link[SCALE] = 1.0 / spread, -slope / spread
+        self.precision += np.outer(link, link) - np.outer(old, old / old[OFFSET])
+        self.mean[OFFSET], at[OFFSET] = value + slope * (self.mean[SCALE] - at[SCALE]), value
+
+    def forget_height(self) -> None:
+        """For an agent that may be on another floor."""
+        covariance = np.linalg.inv(self.precision[HEIGHT:, HEIGHT:])
+        covariance[0, :] = covariance[:, 0] = 0.0
+        covariance[0, 0] = self._constants.height_doubt**2
+        self.precision[HEIGHT:, HEIGHT:] = np.linalg.inv(covariance)
+        self.mean[HEIGHT] = self.guess[HEIGHT] = 0.0
 
     def learn(
         self, mean: Floats, covariance: Floats, draws: float, persistence: float, moved: bool
@@ -57,7 +127,9 @@ class Calibration:
         self._stay = 1 if moved else self._stay + 1
         worth = [n / (1.0 + (n - 1) * persistence) for n in (self._stay, self._stay + 1)]
         weight = 1.0 if moved else worth[1] - worth[0]
-        _absorb(self.mean, self.precision, mean, covariance, draws, weight, self._start)
+        self.scale_doubt = _absorb(
+            self.mean, self.precision, mean, covariance, draws, weight, self._start, self._constants
+        )
 
 
 @kernel
@@ -69,9 +141,13 @@ def _absorb(
     draws: float,
     weight: float,
     start: Floats,
-) -> None:
-    """Moves the belief `weight` of the way to the posterior, and a little back to the start."""
-    size, doubt, keep = SIZE - HEIGHT, SIZE / (SIZE + draws), 1.0 - FORGETTING * weight
+    c: Start,
+) -> float:
+    """Moves the belief `weight` of the way to the posterior, and a little back to the start.
+
+    It returns the new deviation of the scale.
+    """
+    size, doubt, keep = SIZE - HEIGHT, SIZE / (SIZE + draws), 1.0 - c.forgetting * weight
     matrix, shift = np.empty((size, size)), np.empty(size)
     for a in range(size):
         for b in range(size):
@@ -80,7 +156,9 @@ def _absorb(
     for a in range(size):  # few draws understate a covariance
         for b in range(size):
             sampled = new_covariance[a + HEIGHT, b + HEIGHT]
-            matrix[a, b] = (1.0 - doubt) * sampled + 1.3 * doubt * matrix[a, b]
+            matrix[a, b] = (1.0 - doubt) * sampled + (1.0 + c.scarce_widening) * doubt * matrix[
+                a, b
+            ]
     invert(matrix)
     for a in range(size):
         pull = (1.0 - keep) / (start[a + HEIGHT, 1] * start[a + HEIGHT, 1])
@@ -95,8 +173,10 @@ def _absorb(
         mean[a + HEIGHT] = 0.0
         for b in range(size):
             mean[a + HEIGHT] += matrix[a, b] * shift[b]
-    matrix[0, 0] += HEIGHT_DRIFT * weight
+    scale_doubt = math.sqrt(matrix[SCALE - HEIGHT, SCALE - HEIGHT])
+    matrix[0, 0] += c.height_drift * weight
     invert(matrix)
     for a in range(size):
         for b in range(size):
             precision[a + HEIGHT, b + HEIGHT] = 0.5 * (matrix[a, b] + matrix[b, a])
+    return scale_doubt

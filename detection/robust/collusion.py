@@ -11,20 +11,16 @@ import math
 import numpy as np
 
 from ..base import Floats
+from .constants import Collusion
 from .model import HEIGHT, Prior
 from .sampling import Cloud
 
-FITS = 3.0  # sigmas
-REFUTES = 2.5  # sigmas
-SOUND = 0.8  # share of good links from which a track is worth defending
-RECORD = 50  # fixes over which that share is averaged
-AVERAGING = 0.25  # gain of a link's mean residual
-FADING = 0.9  # of suspicion, per epoch
-SUSPECT = 0.3  # suspicion above which a link has no say; each misfit adds 1
+_FIXING = 3  # ranges that fix a position
 
 
 class Guard:
-    def __init__(self) -> None:
+    def __init__(self, constants: Collusion) -> None:
+        self._constants = constants
         self.armed = False
         self.holding = False
         self._soundness, self._fixes, self._doubts = 0.0, 0, 0
@@ -35,12 +31,13 @@ class Guard:
 
         Where links are often blocked, several may break at once with no attack.
         """
-        if good_share >= SOUND:
+        c = self._constants
+        if good_share >= 1.0 - c.unsound:
             self.holding = False
         if not self.holding:
-            self._fixes = 1 if moved_away else min(self._fixes + 1, RECORD)
+            self._fixes = 1 if moved_away else min(self._fixes + 1, c.record)
             self._soundness += (good_share - self._soundness) / self._fixes
-            self.armed = self._soundness >= SOUND - 0.05
+            self.armed = self._soundness >= 1.0 - c.unsound - c.slack
 
     def consider(self, were_good: np.ndarray, at_old: Floats, at_new: Floats | None) -> None:
         """Starts to hold if the residuals at the track show an attack.
@@ -49,57 +46,58 @@ class Guard:
         loyal refute it. If no such position explains the broken links, it is enough that many broke
         at once; short ones, which no obstacle explains, count twice.
         """
-        old = np.abs(at_old)
+        old, c = np.abs(at_old), self._constants
         new = old if at_new is None else np.abs(at_new)
-        witnesses, broken = were_good & (old < FITS), were_good & (old >= FITS)
-        loyal = witnesses & (new > np.maximum(REFUTES, old + 1.0))
-        explained = 2 * (broken & (new < FITS)).sum() >= broken.sum()
-        many = broken.sum() + (broken & (at_old < 0)).sum() >= max(4, 0.4 * len(old))
+        witnesses, broken = were_good & (old < c.fits), were_good & (old >= c.fits)
+        loyal = witnesses & (new > np.maximum(c.refutes, old + 1.0))
+        explained = 2 * (broken & (new < c.fits)).sum() >= broken.sum()
+        many = broken.sum() + (broken & (at_old < 0)).sum() >= max(_FIXING + 1, c.many * len(old))
         attacked = loyal.sum() > 1 or (many and not explained)
-        if attacked and witnesses.sum() >= _quorum(len(at_old)):
+        if attacked and witnesses.sum() >= _quorum(len(at_old), c):
             self.holding, self._doubts, self._links = True, 0, {}
 
     def say(self, anchors: tuple[str, ...], at_old: Floats, persistence: float) -> Floats:
         """While holding: 1 for each link that has a say, else 0.
 
-        It lets go once too few ranges have fitted the track for three epochs.
+        It lets go once too few ranges have fitted the track for some epochs.
         """
-        quorum = _quorum(len(anchors))
-        self._doubts = 0 if (np.abs(at_old) < FITS).sum() >= quorum else self._doubts + 1
-        if self._doubts == 3:
+        c = self._constants
+        quorum = _quorum(len(anchors), c)
+        self._doubts = 0 if (np.abs(at_old) < c.fits).sum() >= quorum else self._doubts + 1
+        if self._doubts == c.patience:
             self.armed, self.holding, self._fixes = False, False, 0
             return np.ones(len(anchors))
-        usual = math.sqrt(persistence + (1.0 - persistence) * AVERAGING / (2.0 - AVERAGING))
+        usual = math.sqrt(persistence + (1.0 - persistence) * c.averaging / (2.0 - c.averaging))
         for anchor, residual in zip(anchors, at_old.tolist(), strict=True):
             mean, suspicion = self._links.get(anchor, (0.0, 0.0))
-            mean += AVERAGING * (min(max(residual, -2 * FITS), 2 * FITS) - mean)
-            misfit = abs(residual) > FITS or abs(mean) > FITS * usual
-            self._links[anchor] = mean, FADING * suspicion + misfit
+            mean += c.averaging * (min(max(residual, -2 * c.fits), 2 * c.fits) - mean)
+            misfit = abs(residual) > c.fits or abs(mean) > c.fits * usual
+            self._links[anchor] = mean, (1.0 - c.forgiving) * suspicion + misfit
         suspicions = np.array([self._links[anchor][1] for anchor in anchors])
-        say = suspicions < SUSPECT
+        say = suspicions < c.suspect
         say[np.lexsort((np.abs(at_old), suspicions))[: quorum + 1]] = True
         return say.astype(float)
 
 
-def out_of_reach(positions: Floats, prior: Prior) -> np.ndarray:
+def out_of_reach(positions: Floats, prior: Prior, c: Collusion) -> np.ndarray:
     """Which of the (..., 2) positions the agent cannot have reached without a jump."""
-    return _is_far(positions - prior.mean[:HEIGHT], prior)
+    return _is_far(positions - prior.mean[:HEIGHT], prior, c)
 
 
-def rival_position(cloud: Cloud, prior: Prior) -> Floats | None:
+def rival_position(cloud: Cloud, prior: Prior, c: Collusion) -> Floats | None:
     """A likely position that is out of reach, if such positions hold much of the weight."""
     positions = cloud.points[:HEIGHT].T
-    weights = cloud.weights * out_of_reach(positions, prior)
-    if weights.sum() < 0.3:
+    weights = cloud.weights * out_of_reach(positions, prior, c)
+    if weights.sum() < c.rival_weight:
         return None
-    weights *= ~_is_far(positions - positions[weights.argmax()], prior)
+    weights *= ~_is_far(positions - positions[weights.argmax()], prior, c)
     return weights.dot(positions) / weights.sum()
 
 
-def _is_far(steps: Floats, prior: Prior) -> np.ndarray:
-    return (steps.dot(prior.precision[:HEIGHT, :HEIGHT]) * steps).sum(axis=-1) > 1.5**2
+def _is_far(steps: Floats, prior: Prior, c: Collusion) -> np.ndarray:
+    return (steps.dot(prior.precision[:HEIGHT, :HEIGHT]) * steps).sum(axis=-1) > c.far**2
 
 
-def _quorum(links: int) -> int:
+def _quorum(links: int, c: Collusion) -> int:
     """Three links fix a position; among many, that few can fit by chance."""
-    return max(3, 3 * links // 10)
+    return max(_FIXING, int(c.quorum * links))

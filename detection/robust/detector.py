@@ -13,37 +13,41 @@ import numpy as np
 from pydantic import Field
 
 from ..base import Detector, Fix, Floats, Llrs, Observation, Setup
-from ..geometry import NO_ANCHORS, Frame, layout_problem
+from ..geometry import COLLINEAR, NO_ANCHORS, Frame, layout_problem
 from .calibration import Calibration
-from .collusion import FITS, REFUTES, Guard, out_of_reach, rival_position
-from .delays import LEAST_PERSISTENCE, Delays
+from .collusion import Guard, out_of_reach, rival_position
+from .constants import Constants
+from .doubts import CONTRADICTION, doubt_about, is_outside
+from .findings import Findings
+from .linearized import sight_lines
 from .links import Links, residuals_at
+from .mirror import lower_image, one_side
 from .model import (
     BLOCKED,
     FAULTY,
     GOOD,
     HEIGHT,
     LLR,
+    NOISE,
     SHARE,
     Prior,
     Scene,
     X,
     Y,
+    favour_true_scale,
     height_of,
     judge,
+    sigma_of,
     weigh,
 )
 from .numerics import moments
-from .region import looseness, summarize
+from .offsets import Offsets, Reading, Tolerances
+from .region import CHI_SQUARE_95, looseness, summarize
 from .sampling import Cloud, sample_posterior
+from .swaps import Swaps
 from .track import Track, predict, update
 from .trust import Hearing, hear
 
-JUMP = 0.01  # probability per epoch that the agent is suddenly somewhere else
-REACH = 8.0  # squared Mahalanobis distance at which the prior around the prediction halves
-FIRST_EFFORT, LATER_EFFORT = (2560, 10), (384, 3)  # hypotheses and modes
-LEAST_FRESH = 0.15  # share of a fix's error that counts as new: links flicker, and sampling varies
-TOO_LOOSE = 5.0  # see `looseness`
 DIGITS = 6  # inputs are rounded to micrometres, so that the origin's place changes nothing
 
 
@@ -57,6 +61,11 @@ class _Epoch(NamedTuple):
     track: Track | None  # predicted
     own: Floats  # LLRs without any peer
     problem: str  # with the layout
+    base: Floats  # see `favour_true_scale`
+    reading: Reading
+    firmness: Floats  # see `Calibration.firmness`
+    rivals: list[tuple[float, float]]  # positions if two anchors are swapped
+    level: float | None  # the anchors' height, if they have just one and the agent's is unknown
 
 
 class _Solution(NamedTuple):
@@ -68,6 +77,8 @@ class _Solution(NamedTuple):
     centre: Floats  # of this epoch alone, like `region`
     region: Floats
     track: Track
+    lines: Floats  # see `sight_lines`
+    height_gap: float  # to the height's mirror image, or 0
 
 
 class Robust(Detector):
@@ -75,10 +86,22 @@ class Robust(Detector):
 
     cooperative = True
     learns_sigma = True
+    constants: ClassVar[Constants] = Constants()
     _compiled: ClassVar[bool] = False
 
     class Options(Detector.Options):
         peer_bound: float = Field(6.0, gt=0, description="the most that one peer's LLR can count")
+        offset_spread: float = Field(
+            0.04, ge=0, le=1e3, description="metres by which anchors' own offsets usually differ"
+        )
+        survey_error: float = Field(
+            0.02, ge=0, le=1e3, description="metres of error in an anchor's x, and in its y"
+        )
+        largest_offset: float = Field(
+            0.25, ge=0, le=1e3, description="metres: an anchor that is further off is not healthy"
+        )
+        learn_offset: bool = Field(True, description="whether all ranges may share an offset")
+        learn_scale: bool = Field(True, description="whether all ranges may share a scale error")
 
     def __init__(self, setup: Setup, options: Any = None) -> None:
         super().__init__(setup, options)
@@ -86,8 +109,19 @@ class Robust(Detector):
         self._half = self._frame.half.round(DIGITS)
         self._length = 1.0  # a typical distance; this and the next two are set by the first fix
         self._sigma = setup.sigma
-        self._calibration = Calibration(self._sigma, self._length)
-        self._links, self._delays, self._guard = Links(), Delays(), Guard()
+        c, chosen = self.constants, self.options
+        self._model = c.model._replace(
+            offset_unit=c.model.offset_unit * chosen.learn_offset,
+            least_noise=min(c.model.least_noise, (setup.sigma or 1e9) / 2),
+            wrong_scale=c.model.wrong_scale * chosen.learn_scale,
+        )
+        self._calibration = Calibration(self._sigma, self._length, self._model, c.start)
+        self._links, self._guard, self._swaps = Links(c.memory), Guard(c.collusion), Swaps(c.doubts)
+        tolerances = Tolerances(chosen.offset_spread, chosen.survey_error, chosen.largest_offset)
+        self._offsets = Offsets(tolerances, setup.fault_prior, c.anchors)
+        self.findings = Findings(swaps=self._swaps.confirmed)
+        self._moved = True  # whether the last fix was at a new place
+        self._side_known = False  # whether anchors off one line have ever been heard
         self._records: dict[str, float] = {}
         self._place: list[float] | None = None  # where the agent last counted as having moved
         self._last: tuple[float, _Solution] | None = None
@@ -108,27 +142,65 @@ class Robust(Detector):
             return
         if self._last is None:
             self._start(observation, anchors)
-        rows = self._links.rows(observation.anchors)
-        sigmas, p = observation.sigmas, float(self.setup.fault_prior)
-        # Averaging fixes that the area's edge has cut off would push the track away from it.
-        margin = 0.0 if self._last is None else FITS * self._calibration.sigma
-        scene = Scene(
-            np.ascontiguousarray(anchors),
-            observation.values.round(DIGITS) - self._delays.of(rows),
-            np.ones(len(rows)) if sigmas is None else sigmas / (self._sigma or np.median(sigmas)),
-            self._links.memory(rows),
-            np.ones(len(rows)),
-            self._half + np.array([margin, margin, 0.0]),
-            self._length,
-            float(self.setup.max_range),
-            p,
+        self._epoch = self._infer(observation, np.ascontiguousarray(anchors))
+
+    def _infer(self, observation: Observation, anchors: Floats) -> _Epoch:
+        c, calibration, names = self.constants, self._calibration, observation.anchors
+        rows, sigmas, p = self._links.rows(names), observation.sigmas, float(self.setup.fault_prior)
+        if self._half[2] and self._last and not self._offsets.knows(names):
+            calibration.forget_height()
+        reading = self._offsets.read(
+            names,
+            positions=anchors,
+            ranges=observation.values.round(DIGITS),
+            noise=np.ones(len(rows))
+            if sigmas is None
+            else sigmas / (self._sigma or np.median(sigmas)),
+            near=self._last[1].track.position if self._last else np.zeros(2),
+            calibration=calibration,
+            persistence=self._links.persistence,
+            seen=self._seen(),
         )
         track, prior = self._predict(observation.time)
-        scene, prior, cloud = self._sample(scene, prior, track, observation.anchors)
-        own = judge(cloud.terms, cloud.weights, scene.memory, np.full(len(rows), p), p)[LLR]
-        problem = layout_problem(self._frame, anchors, self._calibration.sigma)
-        self._epoch = _Epoch(
-            observation.time, observation.anchors, rows, scene, prior, cloud, track, own, problem
+        # Averaging fixes that the area's edge has cut off would push the track away from it.
+        margin = 0.0 if self._last is None else c.collusion.fits * calibration.sigma
+        scene = Scene(
+            anchors=anchors,
+            ranges=reading.ranges - reading.corrections,
+            noise=np.where(reading.short, c.anchors.short_noise * reading.noise, reading.noise),
+            memory=self._links.memory(rows),
+            say=np.ones(len(rows)),
+            half=self._half + np.array([margin, margin, 0.0]),
+            length=self._length,
+            max_range=float(self.setup.max_range),
+            fault_prior=p,
+            model=self._model,
+        )
+        scene, prior, cloud = self._sample(scene, prior, track, names)
+        base, alone = (
+            favour_true_scale(cloud.points, cloud.base, self._model),
+            np.full(len(rows), p),
+        )
+        own = judge(cloud.terms, weigh(cloud.terms, base, scene, alone), scene, alone)[LLR]
+        own[reading.short] = -math.log(c.model.glitch)
+        problem = layout_problem(self._frame, anchors, calibration.sigma)
+        self._side_known |= problem != COLLINEAR
+        is_level = self._half[2] and np.ptp(anchors[:, 2]) < calibration.sigma
+        return _Epoch(
+            time=observation.time,
+            anchors=names,
+            rows=rows,
+            scene=scene,
+            prior=prior,
+            cloud=cloud,
+            track=track,
+            own=own,
+            problem=problem,
+            base=base,
+            reading=reading,
+            firmness=calibration.firmness(self._half[2]),
+            rivals=self._swaps.rivals(names, scene, calibration.height(self._half[2]), self._moved),
+            level=float(anchors[:, 2].mean()) if is_level else None,
         )
 
     def solve(self, peers: Mapping[str, Llrs]) -> Fix:
@@ -147,79 +219,124 @@ class Robust(Detector):
         self._length = round(max(spread, near, 0.1), 3)
         if observation.sigmas is not None:
             self._sigma = float(np.median(observation.sigmas))
-        self._calibration = Calibration(self._sigma, self._length)
+            self._model = self._model._replace(
+                least_noise=min(self._model.least_noise, self._sigma / 2)
+            )
+        self._calibration = Calibration(
+            self._sigma, self._length, self._model, self.constants.start
+        )
 
     def _predict(self, time: float) -> tuple[Track | None, Prior]:
         mean, precision = self._calibration.mean.copy(), self._calibration.precision.copy()
         if self._last is None:
-            return None, Prior(mean, precision, 1.0)
+            return None, Prior(mean, precision, 1.0, self._calibration.scale_doubt)
         then, last = self._last
-        track = predict(last.track, min(float(time - then), 1e3))
+        c = self.constants.motion
+        track = predict(last.track, float(time - then), c)
         (xx, xy), (_, yy) = (track.covariance + last.region).tolist()
-        scale = 1.0 / (REACH * (xx * yy - xy * xy))
+        scale = 1.0 / (c.reach * (xx * yy - xy * xy))
         mean[:HEIGHT] = track.position
         precision[:HEIGHT, :HEIGHT] = (yy * scale, -xy * scale), (-xy * scale, xx * scale)
-        return track, Prior(mean, precision, JUMP)
+        return track, Prior(mean, precision, c.jump, self._calibration.scale_doubt)
 
     def _sample(
         self, scene: Scene, prior: Prior, track: Track | None, anchors: tuple[str, ...]
     ) -> tuple[Scene, Prior, Cloud]:
         """The posterior; confined to the track if the guard finds that anchors pull it away."""
         guard, guess = self._guard, self._calibration.guess
-        effort = FIRST_EFFORT if self._count < 2 else LATER_EFFORT
+        c, search = self.constants.collusion, self.constants.search
         self._count += 1
         if track is None or not guard.armed:
-            return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
+            return scene, prior, sample_posterior(scene, prior, guess, self._count, search)
         at_old = self._residuals(scene, track.position, track.covariance)
         if not guard.holding:
-            cloud = sample_posterior(scene, prior, guess, *effort, self._count)
-            if sum(abs(residual) > FITS for residual in at_old.tolist()) > 1:
-                rival = rival_position(cloud, prior)
+            cloud = sample_posterior(scene, prior, guess, self._count, search)
+            if sum(abs(residual) > c.fits for residual in at_old.tolist()) > 1:
+                rival = rival_position(cloud, prior, c)
                 at_new = None if rival is None else self._residuals(scene, rival)
                 guard.consider(self._links.were_good(self._links.rows(anchors)), at_old, at_new)
             if not guard.holding:
                 return scene, prior, cloud
         else:  # the attack is over if one position, wherever it is, fits every range
             afresh = scene._replace(memory=np.ones(len(anchors)))
-            cloud = sample_posterior(afresh, prior, guess, *effort, self._count)
+            cloud = sample_posterior(afresh, prior, guess, self._count, search)
             position = cloud.points[:HEIGHT].dot(cloud.weights)
-            if np.abs(self._residuals(scene, position)).max() < REFUTES:
+            if np.abs(self._residuals(scene, position)).max() < c.refutes:
                 guard.holding = False
                 return afresh, prior, cloud
         scene = scene._replace(say=guard.say(anchors, at_old, self._links.persistence))
-        prior = prior._replace(jump=0.0 if guard.holding else JUMP)
-        return scene, prior, sample_posterior(scene, prior, guess, *effort, self._count)
+        prior = prior._replace(jump=0.0 if guard.holding else prior.jump)
+        return scene, prior, sample_posterior(scene, prior, guess, self._count, search)
+
+    def _seen(self) -> float:
+        """The share of the noise's variance that the ranges show: the rest is `least_noise`."""
+        learned = 1.0 - (self._model.least_noise / self._calibration.sigma) ** 2
+        return min(max(self._links.seen, learned, 0.05), 1.0)
 
     def _residuals(self, scene: Scene, position: Floats, doubt: Floats | None = None) -> Floats:
         """In sigmas, widened by the covariance `doubt` of the position."""
         calibration, (x, y) = self._calibration, position.tolist()
         sigma = math.sqrt(calibration.sigma**2 + (0.0 if doubt is None else doubt.trace() / 2))
         return residuals_at(
-            scene, x, y, calibration.height(self._half[2]), calibration.offset, sigma
+            scene,
+            x,
+            y,
+            calibration.height(self._half[2]),
+            calibration.offset,
+            calibration.scale,
+            sigma,
         )
 
     def _solve(self, epoch: _Epoch, peers: Mapping[str, Llrs]) -> _Solution:
-        scene, cloud, anchors, p = epoch.scene, epoch.cloud, epoch.anchors, epoch.scene.fault_prior
-        hearing = hear(peers, anchors, epoch.own, p, self._records, float(self.options.peer_bound))
-        weights = weigh(cloud.terms, cloud.base, scene.memory, hearing.p_faulty)
-        verdicts = judge(cloud.terms, weights, scene.memory, hearing.p_faulty, p)
+        scene, cloud, anchors, c = epoch.scene, epoch.cloud, epoch.anchors, self.constants
+        bound, persistence = float(self.options.peer_bound), self._links.persistence
+        hearing = hear(peers, anchors, epoch.own, scene.fault_prior, self._records, bound, c.trust)
+        weights = weigh(cloud.terms, epoch.base, scene, hearing.p_faulty)
+        verdicts = judge(cloud.terms, weights, scene, hearing.p_faulty)
+        side = None
+        if epoch.problem == COLLINEAR:
+            side = one_side(cloud.points, weights, scene.anchors, c.search.two_sided)
+            weights = side.weights if side else weights
         mean, covariance = moments(cloud.points, weights)
         centre, region, shared = summarize(cloud.points, weights, mean, covariance)
-        fresh = max(1.0 - self._links.persistence, LEAST_FRESH) * (region - shared)
-        track = update(epoch.track, centre, fresh)
-        lasting = (1.0 + self._delays.unseen) * region - fresh
-        (xx, xy), (_, yy) = (track.covariance + lasting).tolist()
-        point = np.array([*track.position.tolist(), height_of(mean[HEIGHT], self._half[2])])
+        own_region = region - shared
+        fresh = max((1.0 - persistence) * self._seen(), c.motion.least_fresh) * own_region
+        track = update(epoch.track, centre, fresh, c.motion)
+        height, height_gap = height_of(mean[HEIGHT], self._half[2]), 0.0
+        lines = sight_lines(scene.anchors, centre[X], centre[Y], height)
+        if epoch.level is not None:
+            height, height_gap = lower_image(cloud.points, weights, epoch.level, self._half[2])
+        believed = verdicts[GOOD] / (sigma_of(mean[NOISE], self._model) * scene.noise) ** 2
+        held = epoch.firmness.copy()
+        held[:HEIGHT] = 0.01 / (region[X, X] + region[Y, Y])
+        unseen = self._offsets.doubt(epoch.reading, lines, believed, held)
+        total = (
+            track.covariance
+            + (1.0 + c.motion.hidden * persistence * (self._count > 2)) * region
+            - fresh
+            + unseen
+        )
+        if side and not self._side_known:
+            total += side.widening
+        (xx, xy), (_, yy) = total.tolist()
+        point = np.array([*track.position.tolist(), height])
         said = verdicts.tolist()
-        reason = epoch.problem
-        if not reason and sum(said[FAULTY]) > len(anchors) - 2.5:
-            reason = "fewer than three anchors seem healthy"
-        if not reason and sum(said[GOOD]) < 0.5:
-            reason = "no range seems good"
+        for i, short in enumerate(epoch.reading.short.tolist()):
+            if short:
+                p, llr = float(hearing.p_faulty[i]), float(epoch.own[i])
+                faulty = p / (p + (1.0 - p) * math.exp(-llr))
+                said[LLR][i], said[FAULTY][i], said[BLOCKED][i] = llr, faulty, 1.0 - faulty
         likely = mean.copy()
         likely[:HEIGHT] = cloud.points[:HEIGHT, weights.argmax()]
-        if not reason and looseness(scene, likely, region - shared, verdicts[GOOD]) > TOO_LOOSE:
-            reason = "distant positions fit the ranges too"
+        reason = epoch.problem or doubt_about(
+            said,
+            loose=looseness(scene, likely, own_region, verdicts[GOOD]),
+            noise=sigma_of(mean[NOISE], self._model) / scene.length,
+            persistence=persistence,
+            c=c.doubts,
+        )
+        if any(is_outside(rival, centre, region, CHI_SQUARE_95) for rival in epoch.rivals):
+            reason = CONTRADICTION
         fix = Fix(
             status="ambiguous" if reason else "ok",
             reason=reason,
@@ -230,34 +347,61 @@ class Robust(Detector):
             p_blocked=dict(zip(anchors, said[BLOCKED], strict=True)),
             distrusted=hearing.distrusted,
         )
-        return _Solution(fix, hearing, verdicts, weights, (mean, covariance), centre, region, track)
+        return _Solution(
+            fix,
+            hearing,
+            verdicts,
+            weights,
+            (mean, covariance),
+            centre,
+            region,
+            track,
+            lines,
+            height_gap,
+        )
 
     def _commit(self, epoch: _Epoch, solution: _Solution) -> None:
         scene, calibration, verdicts = epoch.scene, self._calibration, solution.verdicts
+        c = self.constants
         self._last = epoch.time, solution
         self._records.update(solution.hearing.records)
         position, region = solution.track.position.tolist(), solution.region
-        step = 0.03 * scene.length + 3.0 * math.sqrt(region[X, X] + region[Y, Y])
+        doubt = math.sqrt(region[X, X] + region[Y, Y])
+        step = c.motion.place_size * scene.length + c.motion.place_doubts * doubt
         moved = self._place is not None and math.dist(position, self._place) > step
+        self._moved = moved
         if moved or self._place is None:
             self._place = position
-        good, blocked = verdicts[:FAULTY].tolist()
+        good, blocked = verdicts[GOOD].tolist(), verdicts[BLOCKED].tolist()
         calibration.guess = solution.moments[0]
-        residuals = self._residuals(scene, solution.centre)
-        odds = math.exp(calibration.guess[SHARE])
-        self._links.learn(epoch.rows, verdicts, residuals, odds, scene.fault_prior)
-        if moved and self._links.persistence > LEAST_PERSISTENCE:
-            point = np.array([*position, calibration.height(self._half[2])])
-            self._delays.learn(
-                epoch.rows, scene, point, residuals, verdicts[GOOD], calibration.sigma
-            )
+        residuals, sigma = self._residuals(scene, solution.centre), calibration.sigma
+        self._links.learn(
+            epoch.rows, verdicts, residuals, math.exp(calibration.guess[SHARE]), scene
+        )
+        metres = residuals * scene.noise * sigma
+        self._links.watch(
+            epoch.rows, sigma * self._residuals(scene, solution.track.position), verdicts[GOOD]
+        )
+        if moved:
+            self._offsets.leave_place(self._links.persistence)
+            for anchor, excess in zip(
+                epoch.anchors, (metres + epoch.reading.corrections).tolist(), strict=True
+            ):
+                self.findings.excesses[anchor].append(excess)
+        if not self._guard.holding:
+            held = np.array([0.0, 0.0, (sigma / (self._half[2] + 1e-9)) ** 2])
+            self._offsets.learn(epoch.reading, solution.lines, metres, verdicts[GOOD], sigma, held)
         # A blocked link's excess persists even where the noise does not.
-        long = sum(p for p, t in zip(blocked, residuals.tolist(), strict=True) if t > FITS)
+        long = sum(
+            p for p, t in zip(blocked, residuals.tolist(), strict=True) if t > c.collusion.fits
+        )
         persistence = max(self._links.persistence, long / len(blocked))
-        draws = 1.0 / (solution.weights.dot(solution.weights) + 1e-9)
-        calibration.learn(*solution.moments, draws, persistence, moved)
+        weights = weigh(epoch.cloud.terms, epoch.cloud.base, scene, solution.hearing.p_faulty)
+        draws = 1.0 / (weights.dot(weights) + 1e-9)
+        calibration.learn(*moments(epoch.cloud.points, weights), draws, persistence, moved)
         self._guard.review(
-            sum(good) / len(good), moved and bool(out_of_reach(solution.centre, epoch.prior))
+            sum(good) / len(good),
+            moved and bool(out_of_reach(solution.centre, epoch.prior, c.collusion)),
         )
 
 

@@ -6,21 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base import Floats
-from .model import FIT, GLITCH, GOOD, Scene
+from .constants import Memory
+from .model import FIT, GOOD, Scene
 from .numerics import kernel
 
-MOST_ODDS = 4.0  # bound on a link's remembered log odds, so that it can always change its state
-SLIGHT = 1.0  # evidence against a link that a small shift of the position would give as well
-FADING = 0.97  # per epoch, of the sums behind `persistence`
-CHANCE = 0.08  # a correlation that white noise can show over so few epochs
-_ODDS, _RESIDUAL, _GOOD = range(3)
+_FITTED = 2.5  # unknowns that a fix takes from its ranges: x, y and part of the calibration
+_ODDS, _RESIDUAL, _GOOD, _AT_TRACK, _JITTER, _COUNT, _STEADY = range(7)  # rows of the table
 
 
 class Links:
-    def __init__(self) -> None:
+    def __init__(self, constants: Memory) -> None:
+        self._constants = constants
         self._rows: dict[str, int] = {}
-        self._table = np.zeros((3, 0))
-        self._sums = np.array([0.5, 1.0])  # of good links: squared changes, squared residuals
+        self._table = np.zeros((7, 0))
+        self._sums = np.array(
+            [0.5, 1.0, 1.0]
+        )  # of good links: squared changes, residuals, expected
         self.persistence = 0.5  # the correlation of a good link's errors in successive epochs
 
     def rows(self, anchors: Sequence[str]) -> np.ndarray:
@@ -36,17 +37,29 @@ class Links:
         The log odds fade by 1 - rho per epoch. Evidence that repeats thus adds up to (1 - rho) /
         rho times itself: as many further independent epochs as there can be.
         """
-        return np.exp(self._table[_ODDS].take(rows))
+        return np.exp((self._table[_ODDS] + self._table[_STEADY]).take(rows))
+
+    @property
+    def seen(self) -> float:
+        """The variance of the good links' residuals, over what the noise would leave in them."""
+        return float(self._sums[1] / self._sums[2])
+
+    def watch(self, rows: np.ndarray, errors: Floats, good: Floats) -> None:
+        """Takes in the residuals at the track, in metres per unit of each link's noise."""
+        _compare_jitter(self._table, rows, errors, good, self._constants)
 
     def were_good(self, rows: np.ndarray) -> np.ndarray:
         return self._table[_GOOD].take(rows) > 0.5
 
     def learn(
-        self, rows: np.ndarray, verdicts: Floats, residuals: Floats, odds: float, prior: float
+        self, rows: np.ndarray, verdicts: Floats, residuals: Floats, odds: float, scene: Scene
     ) -> None:
-        """`residuals` are in sigmas; `odds` and `prior` are those of a block and of a fault."""
-        expected = math.log(odds + GLITCH + (1.0 + odds) * prior / (1.001 - prior))
-        self.persistence = _remember(self._table, self._sums, rows, verdicts, residuals, expected)
+        """`residuals` are in sigmas, and `odds` are those of a block."""
+        fault_odds = scene.fault_prior / max(1.0 - scene.fault_prior, 1e-3)
+        expected = math.log(odds + scene.model.glitch + (1.0 + odds) * fault_odds)
+        self.persistence = _remember(
+            self._table, self._sums, rows, verdicts, residuals, expected, self._constants
+        )
 
 
 @kernel
@@ -57,33 +70,70 @@ def _remember(
     verdicts: Floats,
     residuals: Floats,
     expected: float,
+    c: Memory,
 ) -> float:
-    changes, squares = FADING * sums[0], FADING * sums[1]
+    keep = 1.0 - 1.0 / c.window
+    changes, squares = keep * sums[0], keep * sums[1]
+    believed = 1e-9
     for i in range(len(rows)):
-        now, before = min(max(residuals[i], -4.0), 4.0), table[_RESIDUAL, rows[i]]
+        believed += verdicts[GOOD, i]
+    left, sums[2] = max(believed - _FITTED, 0.5) / believed, keep * sums[2] + 1e-9
+    for i in range(len(rows)):
+        now, before = min(max(residuals[i], -c.clip), c.clip), table[_RESIDUAL, rows[i]]
         both = verdicts[GOOD, i] * table[_GOOD, rows[i]]
         changes += both * (now - before) * (now - before)
         squares += both * (now * now + before * before)
+        sums[2] += both * 2.0 * left
         table[_RESIDUAL, rows[i]] = now
     sums[0], sums[1] = changes, squares
-    persistence = min(max(1.0 - (1.0 + CHANCE) * changes / (squares + 1e-9), 0.0), 0.98)
+    persistence = 1.0 - min(max((1.0 + c.chance) * changes / (squares + 1e-9), c.least_change), 1.0)
     for row in range(table.shape[1]):  # links that were not heard fade too
-        table[_ODDS, row] *= 0.9
-        table[_GOOD, row] *= 0.7
+        table[_ODDS, row] *= 1.0 - c.unheard_odds
+        table[_GOOD, row] *= 1.0 - c.unheard_good
     for i in range(len(rows)):
         evidence = verdicts[FIT, i] + expected
-        odds = table[_ODDS, rows[i]] + max(evidence, min(evidence + SLIGHT, 0.0))
-        table[_ODDS, rows[i]] = min(max((1.0 - persistence) * odds, -MOST_ODDS), MOST_ODDS)
+        odds = table[_ODDS, rows[i]] + max(evidence, min(evidence + c.slight, 0.0))
+        table[_ODDS, rows[i]] = min(max((1.0 - persistence) * odds, -c.most_odds), c.most_odds)
         table[_GOOD, rows[i]] = verdicts[GOOD, i]
     return persistence
 
 
 @kernel
-def residuals_at(scene: Scene, x: float, y: float, z: float, offset: float, sigma: float) -> Floats:
+def _compare_jitter(
+    table: Floats, rows: np.ndarray, errors: Floats, good: Floats, c: Memory
+) -> None:
+    """Each link's log odds of being good, from how its residual changes beside the good links'.
+
+    A blocked link is mostly noisier too, which tells it from a shift of the position.
+    """
+    keep, usual, total = 1.0 - 1.0 / c.jitter_window, 0.0, 1e-9
+    for i in range(len(rows)):
+        row = rows[i]
+        if table[_AT_TRACK, row] != 0.0:  # heard before
+            square = (errors[i] - table[_AT_TRACK, row]) ** 2 + 1e-12
+            if table[_COUNT, row] > 2.0:  # a link that changes its state is not noisy for that
+                square = min(square, c.clip**2 * table[_JITTER, row])
+            table[_COUNT, row] = keep * table[_COUNT, row] + 1.0
+            table[_JITTER, row] += (square - table[_JITTER, row]) / table[_COUNT, row]
+            usual += good[i] * table[_COUNT, row] * math.log(table[_JITTER, row])
+            total += good[i] * table[_COUNT, row]
+        table[_AT_TRACK, row] = errors[i]
+    for row in rows:
+        worth = c.jitter_worth * table[_COUNT, row]
+        ratio = table[_JITTER, row] / math.exp(usual / total + 1.0 / (1.0 + 2.0 * worth))
+        noisy = 0.5 * worth * (ratio * (1.0 - 1.0 / c.noisier) - math.log(c.noisier))
+        odds = c.as_steady + (1.0 - c.as_steady) * math.exp(min(noisy, 30.0))
+        table[_STEADY, row] = -min(math.log(odds), c.most_jitter)
+
+
+@kernel
+def residuals_at(
+    scene: Scene, x: float, y: float, z: float, offset: float, scale: float, sigma: float
+) -> Floats:
     """Each range's residual at a position, in units of its link's noise."""
     residuals = np.empty(len(scene.ranges))
     for i in range(len(residuals)):
         dx, dy, dz = x - scene.anchors[i, 0], y - scene.anchors[i, 1], z - scene.anchors[i, 2]
         distance = math.sqrt(dx * dx + dy * dy + dz * dz)
-        residuals[i] = (scene.ranges[i] - distance - offset) / (sigma * scene.noise[i])
+        residuals[i] = (scene.ranges[i] - scale * distance - offset) / (sigma * scene.noise[i])
     return residuals

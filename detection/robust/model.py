@@ -1,12 +1,12 @@
 """What a range looks like when it is good, when its link is blocked and when its anchor is faulty.
 
 One hypothesis is a vector of `SIZE` unbounded numbers: the position, then the calibration. With
-the residual e = range - distance - offset, the blocked share s and the fault probability p,
+the residual e = range - scale * distance - offset, the blocked share s and the fault probability p,
 
-    p(range) = (1 - p) [(1 - s) G(e) + s L(e) + c(e) F(e)] + p [F(e) + DORMANT (1 - s) G(e)]
+    p(range) = (1 - p) [(1 - s) G(e) + s L(e) + c(e) F(e)] + p [F(e) + dormant (1 - s) G(e)]
 
 G is the noise, L a positive excess and F a fault. Whatever length a fault can add, a reflection can
-add too: c is up to `MIMIC` for such residuals and `GLITCH` for the rest. So one agent's long range
+add too: c is up to `mimic` for such residuals and `glitch` for the rest. So one agent's long range
 is only weak evidence against an anchor. The densities are rational functions, which keeps the loops
 over hypotheses free of exp and lets them vectorize.
 """
@@ -17,18 +17,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats
+from .constants import Model
 from .numerics import helper, kernel
 
-X, Y, HEIGHT, OFFSET, NOISE, EXCESS, SHARE, GROWTH = range(8)  # of a hypothesis
-SIZE = 8
+X, Y, HEIGHT, OFFSET, SCALE, NOISE, EXCESS, SHARE, GROWTH = range(9)  # of a hypothesis
+SIZE = 9
 GOOD, BLOCKED, FAULTY, LLR, FIT = range(5)  # rows of `link_terms` (three) and of `judge`
 
-OFFSET_UNIT = 0.1  # metres: antenna delays are decimetres whatever the size of the site
-MIMIC = 0.125
-GLITCH = 0.003
-DORMANT = 0.002
-MOST_BIASED = 0.4  # share of faults that read a little long; see `densities`
-BIAS_PRIOR = 0.04  # the most probability, per anchor, of such a fault
+# Student's t with 15 degrees of freedom and variance 1 is _T_PEAK (13 / (13 + t^2))^8.
+_T_WIDTH = 13.0
+_T_PEAK = math.gamma(8.0) / (math.gamma(7.5) * math.sqrt(_T_WIDTH * math.pi))
+_ONSET_AREA = 0.5 / _T_PEAK  # under the rising side of L
+_LOMAX_SHAPE = 3.0  # which makes the falling side a fourth power
+_PLATEAU_AREA = math.pi * (math.pi / 3.0) / math.sin(math.pi / 3.0)  # of 1 / (1 + r^6) in a plane
+_CONFINED = 3.0  # m at which 1 / (1 + m^3) has all but ended
+_MOST_SCALE = 0.5  # error of the scale; keeps it positive
 
 
 class Scene(NamedTuple):
@@ -43,6 +46,7 @@ class Scene(NamedTuple):
     length: float  # a typical distance at this site
     max_range: float
     fault_prior: float
+    model: Model
 
 
 class Prior(NamedTuple):
@@ -51,6 +55,7 @@ class Prior(NamedTuple):
     mean: Floats  # (SIZE,): the predicted position, then the calibration
     precision: Floats  # (SIZE, SIZE): block diagonal; the position's block sets its reach
     jump: float  # probability that the agent is anywhere in the area; 0 confines it to its reach
+    scale_doubt: float  # the deviation of a hypothesis's scale
 
 
 def height_of(value: float, half: float) -> float:
@@ -58,7 +63,23 @@ def height_of(value: float, half: float) -> float:
     return half * value / math.sqrt(1.0 + value * value)
 
 
-squash = helper(height_of)
+def offset_of(value: float, model: Model) -> float:
+    """Maps a normal number to metres, with heavy tails."""
+    return model.offset_unit * math.sinh(value)
+
+
+def sigma_of(value: float, model: Model) -> float:
+    """The noise in metres, from the log of its part beyond the least."""
+    return math.sqrt(math.exp(2.0 * value) + model.least_noise * model.least_noise)
+
+
+def scale_of(value: float, model: Model) -> float:
+    """Maps a standard normal number to the factor by which ranges exceed distances."""
+    return 1.0 + min(max(model.wrong_scale * value, -_MOST_SCALE), _MOST_SCALE)
+
+
+to_sigma = helper(sigma_of)
+squash, to_offset, to_scale = helper(height_of), helper(offset_of), helper(scale_of)
 
 
 @helper
@@ -69,31 +90,37 @@ def _eighth_power(value: float) -> float:
 
 @helper
 def densities(
-    t: float, sigma: float, excess: float, odds: float, length: float, flat: float, biased: float
+    t: float, sigma: float, excess: float, odds: float, site: tuple[float, float, float], c: Model
 ) -> tuple[float, float, float]:
-    """The good, blocked and faulty terms at a residual of `t` sigmas.
+    """The good, blocked and faulty terms at a residual of `t` sigmas. `site` is from `site_of`.
 
     G is Student's t with 15 degrees of freedom and variance sigma^2. L rises like G to a peak at
-    one sigma and falls as a Lomax density of shape 3 and scale `excess` sigmas. F is uniform, of
-    density `flat`, but for a share `biased` like L and a smaller one near the true distance.
+    one sigma and falls as a Lomax density of shape 3 and scale `excess` sigmas. F is uniform, but
+    for a share like L and a smaller one, a Cauchy density, near the true distance.
     """
+    per_detour, flat, biased = site
     per_sigma, rise, beyond = 1.0 / sigma, min(t - 1.0, 0.0), max(t - 1.0, 0.0)
-    good = 0.4215 * per_sigma * _eighth_power(13.0 / (13.0 + t * t))
-    fall = 3.0 * excess / (3.0 * excess + beyond)
-    onset = _eighth_power(13.0 / (13.0 + rise * rise))
-    long = onset * (fall * fall) * (fall * fall) * per_sigma / (excess + 1.186)
-    near = per_sigma * 3.183 / (100.0 + t * t)
-    faulty = biased * (long + 0.4 * near) + (1.0 - 1.4 * biased) * flat
-    detour = 2.0 * beyond * sigma / length
+    excess = max(excess, c.least_excess * per_sigma)
+    good = _T_PEAK * per_sigma * _eighth_power(_T_WIDTH / (_T_WIDTH + t * t))
+    fall = _LOMAX_SHAPE * excess / (_LOMAX_SHAPE * excess + beyond)
+    onset = _eighth_power(_T_WIDTH / (_T_WIDTH + rise * rise))
+    long = onset * (fall * fall) * (fall * fall) * per_sigma / (excess + _ONSET_AREA)
+    near = per_sigma * (c.near_width / math.pi) / (c.near_width * c.near_width + t * t)
+    faulty = biased * (long + c.near_faults * near) + flat
+    detour = beyond * sigma * per_detour
     rarity = (1.0 + detour * detour) * (1.0 + detour * detour)
-    mimic = MIMIC * biased / MOST_BIASED * min(0.5 * beyond, 1.0) / rarity
+    mimic = c.mimic * biased / c.long_faults * min(beyond / c.mimic_onset, 1.0) / rarity
     clear = 1.0 / (1.0 + odds)
-    return clear * good, (1.0 - clear) * long + (GLITCH + mimic) * faulty, faulty
+    return clear * good, (1.0 - clear) * long + (c.glitch + mimic) * faulty, faulty
 
 
 @helper
-def biased_share(fault_prior: float) -> float:
-    return min(MOST_BIASED, BIAS_PRIOR / (fault_prior + 1e-9))
+def site_of(scene: Scene) -> tuple[float, float, float]:
+    """One over the usual detour, the uniform part of F, and the share of faults that read long."""
+    c = scene.model
+    biased = min(c.long_faults, c.bias_prior / (scene.fault_prior + 1e-9))
+    flat = (1.0 - (1.0 + c.near_faults) * biased) / scene.max_range
+    return 1.0 / (c.detour * scene.length), flat, biased
 
 
 @kernel
@@ -103,12 +130,14 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
     Longer links cross more obstacles: with g = 1 + growth (distance / length - 1), the excess
     scales with g and the odds of being blocked with g^2.
     """
-    count, length, flat = points.shape[1], scene.length, 1.0 / scene.max_range
-    plain, biased = np.empty((SIZE, count)), biased_share(scene.fault_prior)
+    count, length, c = points.shape[1], scene.length, scene.model
+    plain, site = np.empty((SIZE, count)), site_of(scene)
     for k in range(count):
         for a in range(OFFSET, GROWTH):
             plain[a, k] = math.exp(min(max(points[a, k], -20.0), 20.0))
-        plain[OFFSET, k] = OFFSET_UNIT * 0.5 * (plain[OFFSET, k] - 1.0 / plain[OFFSET, k])
+        plain[OFFSET, k] = c.offset_unit * 0.5 * (plain[OFFSET, k] - 1.0 / plain[OFFSET, k])
+        plain[SCALE, k] = to_scale(points[SCALE, k], c)
+        plain[NOISE, k] = math.sqrt(plain[NOISE, k] ** 2 + c.least_noise * c.least_noise)
         plain[HEIGHT, k] = squash(points[HEIGHT, k], scene.half[2])
         plain[GROWTH, k] = 0.5 + squash(points[GROWTH, k], 0.5)
     terms, row = np.empty((3, len(scene.ranges), count)), np.empty((2, count))
@@ -120,16 +149,18 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
         for k in range(count):  # two loops, each with few enough arrays to vectorize
             dx, dy, dz = say * points[X, k] - ax, say * points[Y, k] - ay, plain[HEIGHT, k] - az
             distance = math.sqrt(dx * dx + dy * dy + dz * dz)
-            row[0, k] = measured - distance - plain[OFFSET, k]
+            row[0, k] = measured - plain[SCALE, k] * distance - plain[OFFSET, k]
             row[1, k] = 1.0 + plain[GROWTH, k] * (distance / length - 1.0)
         for k in range(count):
             sigma, g = plain[NOISE, k] * noise, row[1, k]
             excess, odds = 1.0 + plain[EXCESS, k] * g, plain[SHARE, k] * g * g
             terms[GOOD, i, k], terms[BLOCKED, i, k], terms[FAULTY, i, k] = densities(
-                row[0, k] / sigma, sigma, excess, odds, length, flat, biased
+                row[0, k] / sigma, sigma, excess, odds, site, c
             )
     density = np.empty(count)
     _prior_density(points, scene.half, prior.mean, prior.precision, prior.jump, density)
+    for k in range(count):  # or a small scale would win by letting more positions fit
+        density[k] *= plain[SCALE, k] * plain[SCALE, k]
     return terms, density
 
 
@@ -150,12 +181,12 @@ def _prior_density(
             for k in range(len(density)):
                 density[k] += factor * (points[a, k] - at_a) * (points[b, k] - at_b)
     determinant = precision[X, X] * precision[Y, Y] - precision[X, Y] * precision[X, Y]
-    near = (1.0 - jump) * math.sqrt(max(determinant, 0.0)) / (1.209 * math.pi)
+    near = (1.0 - jump) * math.sqrt(max(determinant, 0.0)) / _PLATEAU_AREA
     anywhere = jump / (4.0 * half[X] * half[Y])
     for k in range(len(density)):
         m = apart(points[X, k], points[Y, k], mean, precision)
         place = near / (1.0 + m * m * m) + anywhere
-        if jump == 0.0 and m > 3.0:
+        if jump == 0.0 and m > _CONFINED:
             place *= 1e-40
         if abs(points[X, k]) > half[X] or abs(points[Y, k]) > half[Y]:
             place = 0.0
@@ -170,14 +201,28 @@ def apart(x: float, y: float, mean: Floats, precision: Floats) -> float:
 
 
 @kernel
-def weigh(terms: Floats, base: Floats, memory: Floats, p_faulty: Floats) -> Floats:
+def favour_true_scale(points: Floats, base: Floats, c: Model) -> Floats:
+    """`base` under the real prior of the scale: nearly 1 at most sites, and far off at a few.
+
+    The calibration learns under the wide part alone. One Gaussian that had both would settle on the
+    narrow one at the first fix, and call the far links blocked from then on.
+    """
+    favoured, ratio = np.empty(len(base)), max(c.wrong_scale / c.usual_scale, 1.0)
+    for k in range(len(base)):
+        narrow = ratio * math.exp(-0.5 * (ratio * ratio - 1.0) * points[SCALE, k] ** 2)
+        favoured[k] = base[k] * (c.wrong_scale_share + (1.0 - c.wrong_scale_share) * narrow)
+    return favoured
+
+
+@kernel
+def weigh(terms: Floats, base: Floats, scene: Scene, p_faulty: Floats) -> Floats:
     """Normalized weights: `base` times the likelihood of every range."""
-    weights, scale = np.empty(len(base)), 1.0
+    weights, scale, memory = np.empty(len(base)), 1.0, scene.memory
     for k in range(len(base)):
         weights[k] = base[k]
     for i in range(len(memory)):
         p, total = p_faulty[i], 1e-300
-        trusted = memory[i] * (1.0 - p + p * DORMANT)
+        trusted = memory[i] * (1.0 - p + p * scene.model.dormant)
         for k in range(len(base)):
             bad = (1.0 - p) * terms[BLOCKED, i, k] + p * terms[FAULTY, i, k]
             weights[k] *= scale * (trusted * terms[GOOD, i, k] + bad)
@@ -189,17 +234,18 @@ def weigh(terms: Floats, base: Floats, memory: Floats, p_faulty: Floats) -> Floa
 
 
 @kernel
-def judge(terms: Floats, weights: Floats, memory: Floats, p_faulty: Floats, prior: float) -> Floats:
+def judge(terms: Floats, weights: Floats, scene: Scene, p_faulty: Floats) -> Floats:
     """Each anchor's verdict, as (5, n).
 
     The rows are the probabilities of the three explanations, the extrinsic LLR, and the log odds
     that this range alone gives for "good". The last two average over the belief without that
     anchor (Li et al. 2011, line 10), so they hold nothing that a peer said of it.
     """
+    memory, prior = scene.memory, scene.fault_prior
     verdicts = np.empty((5, len(memory)))
     for i in range(len(memory)):
         p = p_faulty[i]
-        trusted = memory[i] * (1.0 - p + p * DORMANT)
+        trusted = memory[i] * (1.0 - p + p * scene.model.dormant)
         good = blocked = faulty = 1e-100
         for k in range(len(weights)):
             bad = (1.0 - p) * terms[BLOCKED, i, k] + p * terms[FAULTY, i, k]
@@ -207,9 +253,9 @@ def judge(terms: Floats, weights: Floats, memory: Floats, p_faulty: Floats, prio
             good += without * terms[GOOD, i, k]
             blocked += without * terms[BLOCKED, i, k]
             faulty += without * terms[FAULTY, i, k]
-        verdicts[FIT, i] = math.log(good / (blocked + prior / (1.001 - prior) * faulty))
+        verdicts[FIT, i] = math.log(good / (blocked + prior / max(1.0 - prior, 1e-3) * faulty))
         good *= memory[i]
-        faulty += DORMANT * good
+        faulty += scene.model.dormant * good
         verdicts[LLR, i] = math.log(faulty / (good + blocked))
         total = (1.0 - p) * (good + blocked) + p * faulty
         verdicts[GOOD, i] = min((1.0 - p) * good / total, 1.0)

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .model import HEIGHT, NOISE, OFFSET, Scene, X, Y, squash
-from .numerics import helper, kernel
+from .model import HEIGHT, NOISE, Scene, X, Y, squash, to_sigma
+from .numerics import helper, invert, kernel
 
 CHI_SQUARE_95 = 5.991  # two degrees of freedom
+_MEDIAN_STEPS = 8
+_SOFTENING = 0.3  # of the median, as a share of the spread
+_MOST_SHARED = 0.98  # of the region, so that the rest stays positive definite
 
 
 @kernel
@@ -20,8 +23,12 @@ def summarize(
     The centre is the spatial median, which has the least expected error. The region's covariance
     is the second moment about it, scaled to hold 95% of the weight.
     """
-    cx, cy, soft = mean[X], mean[Y], 0.3 * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9
-    for _ in range(8):  # Weiszfeld's iteration, softened so that no one hypothesis captures it
+    cx, cy, soft = (
+        mean[X],
+        mean[Y],
+        _SOFTENING * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9,
+    )
+    for _ in range(_MEDIAN_STEPS):  # Weiszfeld's, softened so that no hypothesis captures it
         sx = sy = spread = 0.0
         total = 1e-300
         for k in range(len(weights)):
@@ -30,7 +37,7 @@ def summarize(
             pull = weights[k] / (distance + soft)
             sx, sy, total = sx + pull * dx, sy + pull * dy, total + pull
             spread += pull * distance
-        cx, cy, soft = cx + sx / total, cy + sy / total, 0.3 * spread / total + 1e-9
+        cx, cy, soft = cx + sx / total, cy + sy / total, _SOFTENING * spread / total + 1e-9
     dx, dy = mean[X] - cx, mean[Y] - cy
     least = 1e-4 * (covariance[X, X] + covariance[Y, Y]) + 1e-10
     xx, yy = covariance[X, X] + dx * dx + least, covariance[Y, Y] + dy * dy + least
@@ -43,24 +50,34 @@ def summarize(
     centre[0], centre[1] = cx, cy
     region[0, 0], region[1, 1] = scale * xx, scale * yy
     region[0, 1] = region[1, 0] = scale * xy
-    hh, oo = 1.001 * covariance[HEIGHT, HEIGHT] + 1e-12, 1.001 * covariance[OFFSET, OFFSET] + 1e-12
-    ho = covariance[HEIGHT, OFFSET]
-    for a in range(2):  # what regression on the height and the offset explains
-        on_height = (oo * covariance[a, HEIGHT] - ho * covariance[a, OFFSET]) / (hh * oo - ho * ho)
-        on_offset = (hh * covariance[a, OFFSET] - ho * covariance[a, HEIGHT]) / (hh * oo - ho * ho)
-        for b in range(2):
-            explained = on_height * covariance[b, HEIGHT] + on_offset * covariance[b, OFFSET]
-            shared[a, b] = scale * explained
+    _explain(covariance, scale, np.empty((NOISE - HEIGHT, NOISE - HEIGHT)), shared)
     share = (yy * shared[0, 0] - 2.0 * xy * shared[0, 1] + xx * shared[1, 1]) / (xx * yy - xy * xy)
     scarcity = 0.0  # one over the effective number of hypotheses
     for k in range(len(weights)):
         scarcity += weights[k] * weights[k]
-    chance = 4.0 * scale * scarcity  # what two regressors explain of two unrelated coordinates
+    chance = 2.0 * (NOISE - HEIGHT) * scale * scarcity  # explained of two unrelated coordinates
     for a in range(2):
         region[a, a] += scarcity * scarcity * math.exp(2.0 * mean[NOISE]) + 1e-12
         for b in range(2):
-            shared[a, b] *= 0.98 * (1.0 - chance / share) if share > chance else 0.0
+            shared[a, b] *= _MOST_SHARED * (1.0 - chance / share) if share > chance else 0.0
     return centre, region, shared
+
+
+@helper
+def _explain(covariance: Floats, scale: float, work: Floats, shared: Floats) -> None:
+    """Fills in what regression on the height, the offset and the scale explains of x and y."""
+    for a in range(len(work)):
+        for b in range(len(work)):
+            work[a, b] = covariance[HEIGHT + a, HEIGHT + b]
+        work[a, a] = 1.001 * work[a, a] + 1e-12
+    invert(work)
+    for x in range(2):
+        for y in range(2):
+            total = 0.0
+            for a in range(len(work)):
+                for b in range(len(work)):
+                    total += covariance[x, HEIGHT + a] * work[a, b] * covariance[y, HEIGHT + b]
+            shared[x, y] = scale * total
 
 
 @kernel
@@ -77,7 +94,7 @@ def looseness(scene: Scene, hypothesis: Floats, region: Floats, good: Floats) ->
         along = region[X, X] * dx * dx + 2.0 * region[X, Y] * dx * dy + region[Y, Y] * dy * dy
         weight = good[i] / (scene.noise[i] * scene.noise[i])
         total += weight * along / (dx * dx + dy * dy + dz * dz + 1e-12)
-    return math.sqrt(max(total, 0.0) / 2.0) * math.exp(-hypothesis[NOISE])
+    return math.sqrt(max(total, 0.0) / 2.0) / to_sigma(hypothesis[NOISE], scene.model)
 
 
 @helper

@@ -13,15 +13,15 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ..base import Floats
+from .constants import Search
 from .model import SIZE, Prior, Scene, link_terms, weigh
 from .numerics import cholesky, kernel, moments
 from .search import find_modes
 
 FREEDOM = 16 - SIZE  # of the t densities, whose exponent is then 8
 TABLE = 1 << 14  # draws in the sequence
-ROUNDS = 4  # of adaptation, at most
-ENOUGH = 0.2  # effective share of the draws at which adaptation stops
-INERTIA = 12.0  # draws' worth of belief in a component's present shape
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)  # one more than SIZE; their roots are the steps
+_SKIP = 619  # pairs of draws from one epoch's first to the next one's; any large prime
 
 
 class Cloud(NamedTuple):
@@ -31,34 +31,33 @@ class Cloud(NamedTuple):
     weights: Floats  # (count,): the posterior without peers
 
 
-def sample_posterior(
-    scene: Scene, prior: Prior, guess: Floats, count: int, modes: int, epoch: int
-) -> Cloud:
-    """About `count` hypotheses on up to `modes` modes; each `epoch` uses other draws."""
+def sample_posterior(scene: Scene, prior: Prior, guess: Floats, epoch: int, c: Search) -> Cloud:
+    """Hypotheses on the modes near the calibration `guess`. Each `epoch`, from 1, has its draws."""
+    count, modes = (c.first_draws, c.first_modes) if epoch <= 2 else (c.draws, c.modes)
     p_faulty = np.full(len(scene.ranges), scene.fault_prior)
-    means, covariances = find_modes(scene, prior, guess, p_faulty, modes)
+    means, covariances = find_modes(scene, prior, guess, p_faulty, modes, c)
     shares = [1.0 / rank for rank in range(1, len(means))]
-    shares.append(0.1 * sum(shares))
+    shares.append(c.anywhere * sum(shares))
     rounds = 0
     while True:
         pairs = count / 2 / sum(shares)
         ends = np.array([2 * math.ceil(share * pairs) for share in shares]).cumsum()
-        start = 2 * ((epoch * 619 + rounds * count) % ((TABLE - ends[-1]) // 2))
+        start = 2 * ((epoch * _SKIP + rounds * count) % ((TABLE - ends[-1]) // 2))
         points, parts, density = _draw(means, covariances, ends, _draws(), start)
         terms, base = link_terms(points, scene, prior)
         base /= density
-        weights = weigh(terms, base, scene.memory, p_faulty)
+        weights = weigh(terms, base, scene, p_faulty)
         rounds += 1
-        if rounds == ROUNDS or ENOUGH * count * weights.dot(weights) < 1.0:
+        if rounds == c.rounds or c.enough * count * weights.dot(weights) < 1.0:
             return Cloud(points, terms, base, weights)
-        masses = _adapt(points, parts * (weights / density), means, covariances)
-        shares = [math.sqrt(mass) + 0.06 for mass in masses]
+        masses = _adapt(points, parts * (weights / density), means, covariances, c.inertia)
+        shares = [math.sqrt(mass) + c.least_share for mass in masses]
 
 
 @cache
 def _draws() -> Floats:
     """Standard t vectors from a Kronecker sequence, in opposite pairs: (SIZE, TABLE)."""
-    steps = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0])
+    steps = np.sqrt(_PRIMES)
     uniform = np.outer(steps, np.arange(1, TABLE // 2 + 1)) % 1.0
     half = ndtri(uniform[:SIZE]) * np.sqrt(FREEDOM / chdtri(FREEDOM, uniform[SIZE]))
     return np.stack([half, -half], axis=2).reshape(SIZE, TABLE)
@@ -104,14 +103,16 @@ def _draw(
     return points, parts, density
 
 
-def _adapt(points: Floats, owned: Floats, means: Floats, covariances: Floats) -> list[float]:
+def _adapt(
+    points: Floats, owned: Floats, means: Floats, covariances: Floats, inertia: float
+) -> list[float]:
     """Moves each mode's component towards the weight that it owns; returns those weights' sums."""
     masses = owned.sum(axis=1).tolist()
     for j, mass in enumerate(masses[:-1]):
         if mass > 1e-4:
             weights = owned[j] / mass
             mean, covariance = moments(points, weights)
-            gain, shift = 1.0 / (1.0 + INERTIA * weights.dot(weights)), mean - means[j]
+            gain, shift = 1.0 / (1.0 + inertia * weights.dot(weights)), mean - means[j]
             covariance += (1.0 - gain) * shift * shift[:, None]
             covariances[j] += gain * (covariance - covariances[j])
             means[j] += gain * shift

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ..base import Floats
+from .constants import Search
 from .model import (
     EXCESS,
     HEIGHT,
     NOISE,
     OFFSET,
-    OFFSET_UNIT,
+    SCALE,
     SHARE,
     SIZE,
     Prior,
@@ -18,30 +19,37 @@ from .model import (
     X,
     Y,
     apart,
-    biased_share,
     densities,
     link_terms,
+    site_of,
     squash,
+    to_offset,
+    to_scale,
+    to_sigma,
     weigh,
 )
 from .numerics import helper, invert, kernel
 
-MOST_PAIRED = 16  # anchors whose circles are intersected
-STEPS = 6  # of reweighted least squares, from each start
+_NEGLIGIBLE = 1e-7  # a start's posterior over the best one's
 
 
 def find_modes(
-    scene: Scene, prior: Prior, guess: Floats, p_faulty: Floats, most: int
+    scene: Scene, prior: Prior, guess: Floats, p_faulty: Floats, most: int, c: Search
 ) -> tuple[Floats, Floats]:
     """The means and covariances of up to `most` maxima near the calibration `guess`.
 
     One more comes last, which covers wherever the agent can be.
     """
-    preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[:MOST_PAIRED]
+    preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[: c.most_paired]
     starts = _crossings(scene, prior.mean, guess, preferred)
-    scores = weigh(*link_terms(starts, scene, prior), scene.memory, p_faulty)
+    if prior.scale_doubt * scene.model.wrong_scale > c.scale_known:
+        other = guess.copy()
+        for sign in (-1.0, 1.0):
+            other[SCALE] = guess[SCALE] + sign * c.scale_step * prior.scale_doubt
+            starts = np.hstack([starts, _crossings(scene, prior.mean, other, preferred)])
+    scores = weigh(*link_terms(starts, scene, prior), scene, p_faulty)
     means, covariances = np.zeros((most + 1, SIZE)), np.zeros((most + 1, SIZE, SIZE))
-    found = _climb_best(starts, scores, scene, prior, means, covariances)
+    found = _climb_best(starts, scores, scene, prior, means, covariances, c)
     return means[:found], covariances[:found]
 
 
@@ -53,13 +61,13 @@ def _crossings(scene: Scene, predicted: Floats, guess: Floats, preferred: np.nda
     for a in range(SIZE):
         for k in range(starts.shape[1]):
             starts[a, k] = predicted[a] if a < HEIGHT else guess[a]
-    z, offset = squash(guess[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(guess[OFFSET])
-    at, k = scene.anchors, 1
+    z, offset = squash(guess[HEIGHT], scene.half[2]), to_offset(guess[OFFSET], scene.model)
+    at, k, scale = scene.anchors, 1, to_scale(guess[SCALE], scene.model)
     for a in range(count):
         for b in range(a):
             i, j = int(preferred[a]), int(preferred[b])
-            first = _level_square(scene.ranges[i] - offset, at[i, 2] - z)
-            second = _level_square(scene.ranges[j] - offset, at[j, 2] - z)
+            first = _level_square((scene.ranges[i] - offset) / scale, at[i, 2] - z)
+            second = _level_square((scene.ranges[j] - offset) / scale, at[j, 2] - z)
             dx, dy = at[j, 0] - at[i, 0] + 1e-7, at[j, 1] - at[i, 1]
             base = math.sqrt(dx * dx + dy * dy)
             along = (first - second + base * base) / (2.0 * base)
@@ -82,7 +90,13 @@ def _level_square(slant: float, rise: float) -> float:
 
 @kernel
 def _climb_best(
-    starts: Floats, scores: Floats, scene: Scene, prior: Prior, means: Floats, shapes: Floats
+    starts: Floats,
+    scores: Floats,
+    scene: Scene,
+    prior: Prior,
+    means: Floats,
+    shapes: Floats,
+    c: Search,
 ) -> int:
     """Climbs from the best starts in turn, passing over those that a mode already covers."""
     work, vectors = np.empty((NOISE + 1, NOISE + 1)), np.empty((2, SIZE))
@@ -93,19 +107,19 @@ def _climb_best(
             if scores[k] > scores[pick]:
                 pick = k
         best = max(best, scores[pick])
-        if found == len(means) - 1 or scores[pick] < 1e-7 * best:
+        if found == len(means) - 1 or scores[pick] < _NEGLIGIBLE * best:
             break
         mean, precision = means[found], shapes[found]
         for a in range(SIZE):
             mean[a] = starts[a, pick]
-        for _ in range(STEPS):
-            _step(mean, precision, scene, prior, work, vectors)
+        for _ in range(c.steps):
+            _step(mean, precision, scene, prior, work, vectors, c)
         for k in range(len(scores)):
-            if k == pick or apart(starts[X, k], starts[Y, k], mean, precision) < 16.0:
+            if k == pick or apart(starts[X, k], starts[Y, k], mean, precision) < c.covered:
                 scores[k] = -1.0
         new = 1
         for other in range(found):
-            if apart(mean[X], mean[Y], means[other], shapes[other]) < 4.0:
+            if apart(mean[X], mean[Y], means[other], shapes[other]) < c.same:
                 new = 0
         found += new
     confined = prior.jump == 0.0
@@ -114,7 +128,7 @@ def _climb_best(
         for b in range(SIZE):
             shapes[found, a, b] = prior.precision[a, b] if confined or a >= HEIGHT else 0.0
         if a < HEIGHT:
-            shapes[found, a, a] += 3.0 / (scene.half[a] * scene.half[a])
+            shapes[found, a, a] += 3.0 / (scene.half[a] * scene.half[a])  # as if uniform
     for j in range(found + 1):
         invert(shapes[j])
     return found + 1
@@ -122,46 +136,54 @@ def _climb_best(
 
 @helper
 def _step(
-    point: Floats, precision: Floats, scene: Scene, prior: Prior, work: Floats, vectors: Floats
+    point: Floats,
+    precision: Floats,
+    scene: Scene,
+    prior: Prior,
+    work: Floats,
+    vectors: Floats,
+    c: Search,
 ) -> None:
-    """Moves `point` uphill in position, offset and noise, and fills in the `precision` there.
+    """Moves `point` uphill in position, offset, scale and noise; fills in the `precision` there.
 
     It is a Gauss-Newton step in which each range weighs as much as it is likely to be good.
     """
-    gradient, slope, p = vectors[0], vectors[1], scene.fault_prior
+    gradient, slope, p, model = vectors[0], vectors[1], scene.fault_prior, scene.model
     for a in range(SIZE):
         gradient[a] = 0.0
         for b in range(SIZE):
             precision[a, b] = prior.precision[a, b] if a >= HEIGHT else 0.0
             gradient[a] += precision[a, b] * (prior.mean[b] - point[b])
-    z, offset = squash(point[HEIGHT], scene.half[2]), OFFSET_UNIT * math.sinh(point[OFFSET])
+    z, offset = squash(point[HEIGHT], scene.half[2]), to_offset(point[OFFSET], model)
+    scale, site = to_scale(point[SCALE], model), site_of(scene)
     odds, excess = math.exp(point[SHARE]), 1.0 + math.exp(point[EXCESS])
-    common, stretch = math.exp(point[NOISE]), 1.0 + point[HEIGHT] * point[HEIGHT]
+    common, stretch = to_sigma(point[NOISE], model), 1.0 + point[HEIGHT] * point[HEIGHT]
     # A direction that no range constrains keeps a width of its own.
-    precision[X, X] = precision[Y, Y] = 16.0 / (scene.length * scene.length) + 1e-6 / common**2.0
-    slope[OFFSET] = OFFSET_UNIT * math.cosh(point[OFFSET])
+    precision[X, X] = precision[Y, Y] = (c.widest * scene.length) ** -2.0 + 1e-6 / common**2.0
+    slope[OFFSET] = model.offset_unit * math.cosh(point[OFFSET])
+    free = 1.0 - (model.least_noise / common) ** 2  # the slope of log sigma
+    per_metre = model.wrong_scale
     for i in range(len(scene.ranges)):
         if scene.say[i] == 0.0:
             continue
         dx, dy = point[X] - scene.anchors[i, 0], point[Y] - scene.anchors[i, 1]
         dz, sigma = z - scene.anchors[i, 2], common * scene.noise[i]
         distance = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
-        t = (scene.ranges[i] - distance - offset) / sigma
-        good, blocked, faulty = densities(
-            t, sigma, excess, odds, scene.length, 1.0 / scene.max_range, biased_share(p)
-        )
+        t = (scene.ranges[i] - scale * distance - offset) / sigma
+        good, blocked, faulty = densities(t, sigma, excess, odds, site, model)
         good *= (1.0 - p) * scene.memory[i]
         total = good + (1.0 - p) * blocked + p * faulty
-        weight = (good + ((1.0 - p) * blocked if abs(t + 1.0) < 2.0 else 0.0)) / total
-        slope[X], slope[Y] = dx / distance, dy / distance
+        # On the rise to its peak at one sigma, a blocked link pulls like a good one.
+        weight = (good + ((1.0 - p) * blocked if -3.0 < t < 1.0 else 0.0)) / total
+        slope[X], slope[Y] = scale * dx / distance, scale * dy / distance
+        slope[SCALE] = per_metre * distance
         slope[HEIGHT] = dz / distance * scene.half[2] / (stretch * math.sqrt(stretch))
         for a in range(NOISE):
             gradient[a] += weight * t * slope[a] / sigma
             for b in range(NOISE):
                 precision[a, b] += weight * slope[a] * slope[b] / (sigma * sigma)
-        # The fit hides part of the noise; 0.7 stands for the degrees of freedom left.
-        gradient[NOISE] += good / total * (t * t - 0.7)
-        precision[NOISE, NOISE] += good / total
+        gradient[NOISE] += good / total * (t * t - c.spare) * free
+        precision[NOISE, NOISE] += good / total * free * free
     for a in range(NOISE + 1):
         for b in range(NOISE + 1):
             work[a, b] = precision[a, b]
@@ -173,4 +195,4 @@ def _step(
         if a < HEIGHT:
             point[a] = min(max(point[a] + change, -scene.half[a]), scene.half[a])
         else:
-            point[a] += min(max(0.7 * change, -0.7), 0.7)
+            point[a] += min(max(c.stride * change, -c.stride), c.stride)

@@ -12,16 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats
+from .constants import Motion
 from .numerics import helper, kernel
 
 ACCELERATIONS = np.array([0.0, *np.logspace(-4, 3, 9)])  # spectral densities, m^2/s^3
-LONGEST_AVERAGE = 10.0  # epochs, at rest
-FADING = 0.92  # of the filters' scores, per epoch
-GATE = 22.0  # squared Mahalanobis distance at which a filter starts afresh
-REST_BONUS = 0.2  # added to the resting filter's score per epoch: the simplest account wins ties
-# A moving filter's covariance is three parts noise to one part lag. The slowest filters win when
-# there is no lag, and the agile ones in turns, where it is larger than random acceleration implies.
-ACTUAL = np.array([1.0, 0.75, 0.9, *[1.3] * 7])  # each filter's error over its covariance
+_LONGEST_GAP = 1e3  # seconds; by then every moving filter has forgotten all
+_USUAL = Motion()
 _STATE, _SCORE = 4, 5
 
 
@@ -33,17 +29,17 @@ class Track(NamedTuple):
     covariance: Floats  # (2, 2)
 
 
-def predict(track: Track, elapsed: float) -> Track:
+def predict(track: Track, elapsed: float, c: Motion = _USUAL) -> Track:
     filters = track.filters.copy()
-    _predict(filters, elapsed)
-    return Track(filters, *_blend(filters))
+    _predict(filters, min(elapsed, _LONGEST_GAP))
+    return Track(filters, *_blend(filters, c))
 
 
-def update(track: Track | None, position: Floats, noise: Floats) -> Track:
+def update(track: Track | None, position: Floats, noise: Floats, c: Motion = _USUAL) -> Track:
     """The track after a fix whose new error has the covariance `noise`."""
     filters = np.zeros((len(ACCELERATIONS), 6, 4)) if track is None else track.filters.copy()
-    _update(filters, position, noise, track is None)
-    return Track(filters, *_blend(filters))
+    _update(filters, position, noise, track is None, c)
+    return Track(filters, *_blend(filters, c))
 
 
 @kernel
@@ -63,9 +59,9 @@ def _predict(filters: Floats, elapsed: float) -> None:
 
 
 @kernel
-def _update(filters: Floats, position: Floats, noise: Floats, first: bool) -> None:
+def _update(filters: Floats, position: Floats, noise: Floats, first: bool, c: Motion) -> None:
     work = np.empty((4, 4))  # the gain, and the covariance with the position
-    floor = -0.5 * (GATE + math.log(noise[0, 0] * noise[1, 1] - noise[0, 1] * noise[0, 1]))
+    floor = -0.5 * (c.gate + math.log(noise[0, 0] * noise[1, 1] - noise[0, 1] * noise[0, 1]))
     for j in range(len(filters)):
         p = filters[j]
         xx, xy, yy = p[0, 0] + noise[0, 0], p[0, 1] + noise[0, 1], p[1, 1] + noise[1, 1]
@@ -73,17 +69,19 @@ def _update(filters: Floats, position: Floats, noise: Floats, first: bool) -> No
         dx, dy = position[0] - p[_STATE, 0], position[1] - p[_STATE, 1]
         surprise = (yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy) / determinant
         score = max(-0.5 * (surprise + math.log(determinant)), floor)
-        p[_SCORE, 0] = FADING * p[_SCORE, 0] + score + (REST_BONUS if j == 0 else 0.0)
+        p[_SCORE, 0] = p[_SCORE, 0] * (1.0 - 1.0 / c.score_window) + score
+        if j == 0:
+            p[_SCORE, 0] += c.rest_bonus
         lost = xx + yy > 1e8 * (noise[0, 0] + noise[1, 1])  # rounding would swamp the update
-        if first or lost or surprise > GATE:
-            _restart(p, position, noise, math.sqrt(10.0 * ACCELERATIONS[j]))
+        if first or lost or surprise > c.gate:
+            _restart(p, position, noise, math.sqrt(c.run_up * ACCELERATIONS[j]))
             continue
         for a in range(4):
             work[a, 0] = (p[a, 0] * yy - p[a, 1] * xy) / determinant
             work[a, 1] = (p[a, 1] * xx - p[a, 0] * xy) / determinant
             work[a, 2], work[a, 3] = p[a, 0], p[a, 1]
-        if j == 0 and work[0, 0] + work[1, 1] < 2.0 / LONGEST_AVERAGE:
-            work[0, 0] = work[1, 1] = 1.0 / LONGEST_AVERAGE
+        if j == 0 and work[0, 0] + work[1, 1] < 2.0 / c.longest_average:
+            work[0, 0] = work[1, 1] = 1.0 / c.longest_average
             work[0, 1] = work[1, 0] = 0.0
         for a in range(4):
             p[_STATE, a] += work[a, 0] * dx + work[a, 1] * dy
@@ -106,8 +104,16 @@ def _restart(p: Floats, position: Floats, noise: Floats, speed_variance: float) 
     p[2, 2] = p[3, 3] = speed_variance
 
 
+@helper
+def _actual(index: int, c: Motion) -> float:
+    """A filter's error over its covariance. It rises from the slowest filter to the third."""
+    if index == 0:
+        return 1.0
+    return c.slow_error + (c.agile_error - c.slow_error) * min((index - 1) / 2.0, 1.0) ** 2
+
+
 @kernel
-def _blend(filters: Floats) -> tuple[Floats, Floats]:
+def _blend(filters: Floats, c: Motion) -> tuple[Floats, Floats]:
     weights, best, total = np.empty(len(filters)), filters[0, _SCORE, 0], 0.0
     for j in range(len(filters)):
         best = max(best, filters[j, _SCORE, 0])
@@ -124,6 +130,6 @@ def _blend(filters: Floats) -> tuple[Floats, Floats]:
             for j in range(len(filters)):
                 p = filters[j]
                 spread = (p[_STATE, a] - position[a]) * (p[_STATE, b] - position[b])
-                entry += weights[j] / total * (ACTUAL[j] * p[a, b] + spread)
+                entry += weights[j] / total * (_actual(j, c) * p[a, b] + spread)
             covariance[a, b] = covariance[b, a] = entry
     return position, covariance

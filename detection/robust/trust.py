@@ -14,15 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Floats, Llrs
+from .constants import Trust
 from .numerics import kernel
 
-GOODWILL = 2.5  # log odds that an unknown peer is honest
-CREDIT = 0.25  # of agreement, beside 1 for disagreement
-TOLERANCE = 0.7  # disagreement that is usual between two agents who are both unsure
-MOST_HONEST = 6.0  # no range supports a larger LLR, where links can be blocked
-FADING = 0.7  # of a peer's record, per epoch
-MOST_CLAIMED = 30.0
-MOST_SAID = 12.0  # by all peers together, of one anchor
+_USUAL = Trust()
+_MOST_CLAIMED = 30.0  # keeps exp finite
 
 
 class Hearing(NamedTuple):
@@ -38,6 +34,7 @@ def hear(
     prior: float,
     records: Mapping[str, float],
     bound: float,
+    c: Trust = _USUAL,
 ) -> Hearing:
     """Weighs `peers` against the `own` LLRs; none can move an anchor by more than `bound`."""
     names = sorted(peers)
@@ -45,7 +42,7 @@ def hear(
     claims[np.isnan(claims)] = 0.0
     known = np.array([(name in records, records.get(name, 0.0)) for name in names], float)
     p_faulty, judged = _combine(
-        claims.reshape(-1, len(anchors)), own, prior, known.reshape(-1, 2), bound
+        claims.reshape(-1, len(anchors)), own, prior, known.reshape(-1, 2), bound, c
     )
     weights, scores = judged.tolist()
     distrusted = tuple(name for name, weight in zip(names, weights, strict=True) if weight < 0.5)
@@ -54,7 +51,7 @@ def hear(
 
 @kernel
 def _combine(
-    claims: Floats, own: Floats, prior: float, known: Floats, bound: float
+    claims: Floats, own: Floats, prior: float, known: Floats, bound: float, c: Trust
 ) -> tuple[Floats, Floats]:
     """The anchors' fault probabilities, and each peer's weight and new record."""
     p, judged = min(max(prior, 0.01), 0.99), np.empty((2, len(claims)))
@@ -62,18 +59,20 @@ def _combine(
         now = 0.0
         for i in range(len(own)):
             q = p / (p + (1.0 - p) * math.exp(-own[i]))
-            lift = math.exp(min(max(claims[j, i], -MOST_CLAIMED), MOST_CLAIMED))
+            lift = math.exp(min(max(claims[j, i], -_MOST_CLAIMED), _MOST_CLAIMED))
             agreement = math.log((q * lift + 1.0 - q) / (p * lift + 1.0 - p))
-            now += CREDIT * agreement + (1.0 - CREDIT) * min(agreement + TOLERANCE, 0.0)
-            now -= 2.0 * (1.0 - q) * min(max(claims[j, i] / MOST_HONEST - 1.0, 0.0), 1.0)
-        record = FADING * known[j, 1] + (1.0 - FADING) * now if known[j, 0] else now
-        odds = max(GOODWILL + record + min(now, record), -100.0)
+            now += c.credit * agreement + (1.0 - c.credit) * min(agreement + c.tolerance, 0.0)
+            now -= (
+                c.exaggeration * (1.0 - q) * min(max(claims[j, i] / c.most_honest - 1.0, 0.0), 1.0)
+            )
+        record = known[j, 1] + c.gain * (now - known[j, 1]) if known[j, 0] else now
+        odds = max(c.goodwill + record + min(now, record), -100.0)
         judged[0, j], judged[1, j] = 1.0 / (1.0 + math.exp(-odds)), record
     p_faulty = np.empty(len(own))
     for i in range(len(own)):
         say = 0.0
         for j in range(len(claims)):
             say += judged[0, j] * min(max(claims[j, i], -bound), bound)
-        lift = prior * math.exp(min(max(say, -MOST_SAID), MOST_SAID))
+        lift = prior * math.exp(min(max(say, -c.most_said), c.most_said))
         p_faulty[i] = lift / (lift + (1.0 - prior))
     return p_faulty, judged

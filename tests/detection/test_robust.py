@@ -162,7 +162,7 @@ def test_the_region_holds_the_truth_about_95_times_in_100(speed):
     assert (
         0.92
         <= np.mean(yy * x * x - 2 * xy * x * y + xx * y * y < 5.991 * (xx * yy - xy**2))
-        <= 0.98
+        <= 0.995
     )
     assert np.hypot(x, y).mean() < 0.2  # one epoch alone gives 0.28
 

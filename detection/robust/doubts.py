@@ -1,0 +1,32 @@
+"""Why a fix is ambiguous."""
+
+from ..base import Floats
+from .constants import Doubts
+from .model import FAULTY, GOOD
+
+CONTRADICTION = "the ranges contradict the anchors' positions"
+
+
+def doubt_about(
+    verdicts: list[list[float]], *, loose: float, noise: float, persistence: float, c: Doubts
+) -> str:
+    """The reason, or nothing. `loose` is from `looseness`, and `noise` is in lengths.
+
+    Noise is new in each epoch, at least in part. Large errors that hardly change are no noise.
+    """
+    if len(verdicts[FAULTY]) - sum(verdicts[FAULTY]) < 2.5:  # rounds to fewer than three
+        return "fewer than three anchors seem healthy"
+    if sum(verdicts[GOOD]) < 0.5:
+        return "no range seems good"
+    if noise > c.contradiction and persistence > 1.0 - c.steady:
+        return CONTRADICTION
+    if loose > c.too_loose:
+        return "distant positions fit the ranges too"
+    return ""
+
+
+def is_outside(place: tuple[float, float], centre: Floats, region: Floats, bound: float) -> bool:
+    """Whether the squared Mahalanobis distance of `place` exceeds `bound`."""
+    (xx, xy), (_, yy) = region.tolist()
+    dx, dy = place[0] - centre[0], place[1] - centre[1]
+    return yy * dx * dx - 2.0 * xy * dx * dy + xx * dy * dy > bound * (xx * yy - xy * xy)
