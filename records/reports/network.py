@@ -100,8 +100,9 @@ def network_plot(data: RunData) -> Plot | None:
     if hops:
         axes.plot(*places[origin], "k*", ms=13, label=f"origin, {short(origin)}")
         caption += (
-            f" The arrows follow the first LLRs of {origin}, hop by hop, and a time is how long "
-            "after their sending an agent first used them or passed them on."
+            f" The arrows follow the LLRs of {origin}, hop by hop. A time is how long after the "
+            "first was sent an agent first passed them on or used them, which it does only once "
+            "they concern an anchor that it measures."
         )
     fit_to_site(figure, axes)
     return figure, caption

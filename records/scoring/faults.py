@@ -150,7 +150,8 @@ class FaultWatch:
         scored = any(fault is other for other in reversed(self.scored.get(fault.node, ())))
         if found.outcome in ("missed", "unscored") and scored and awaited:
             return found.model_copy(update={"outcome": "pending"})
-        if found.outcome != "detected" or self._period < math.inf:  # a snapshot's flag may yet fall
+        held = found.outcome == "detected" and self._period < math.inf  # a snapshot's may yet fall
+        if held or not (scored and awaited):
             fault.shown = found
         return found
 
