@@ -26,7 +26,7 @@ from .live_node import HEARTBEAT
 from .recorder import Recorder
 
 TICK = 0.025  # seconds
-_START_LEAD = 0.3  # between announcing the clock and time zero
+START_LEAD = 0.3  # between announcing the clock and time zero
 _FAREWELLS = 2.0  # of silence, after which last reports are given up
 _LONGEST_END = 60.0
 _BATCH_BYTES = 128 * 1024
@@ -90,7 +90,7 @@ class Coordinator:
         recorder = self._recorder
         try:
             recorder.open()
-            self._clock = RunClock(round(time.time() + _START_LEAD, 6))
+            self._clock = RunClock(round(time.time() + START_LEAD, 6))
             self._next_heartbeat = 0.0
             for member in self._members.values():
                 recorder.take(0.0, member.packet, member.size)

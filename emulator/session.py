@@ -18,6 +18,7 @@ from ..protocol.commands import Command, Heal, Inject, Move
 from ..protocol.errors import InputError, RunError
 from ..protocol.values import seconds
 from ..scenarios.document import plain
+from .coordinator import START_LEAD
 from .desk import ENDED
 from .host import POLL, Host, Outcome, Request
 
@@ -47,6 +48,7 @@ class LiveRun:
         self.broker = str(address)
         self._remote = BlockingRemote(signed_in(address, request.access, OPERATOR))
         closing.callback(self._remote.close)
+        time.sleep(START_LEAD)  # to time zero, from which a first `wait` should count
 
     def __enter__(self) -> Self:
         return self

@@ -90,3 +90,12 @@ def test_a_guest_needs_only_their_own_file_however_it_was_saved(tmp_path):
 def test_a_guarded_run_never_gets_the_open_embedded_broker(access):
     with pytest.raises(InputError, match="needs Mosquitto"):
         choose_broker("embedded", access.broker_folder)
+
+
+def test_an_index_of_format_1_opens(tmp_path):
+    roles = '"recorder": "recorder", "dashboard": "operator", "operator": "operator"'
+    text = f'{{"format_version": 1, "roles": {{{roles}, "A1": "anchor", "T1": "agent"}}}}'
+    (tmp_path / "access.json").write_text(text)
+    Access(tmp_path).check(["A1"], ["T1"])
+    with pytest.raises(InputError, match="has no agent T2"):
+        Access(tmp_path).check(["A1"], ["T2"])

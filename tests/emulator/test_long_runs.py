@@ -33,6 +33,7 @@ def test_a_tenth_of_the_room_is_left_within_bounds(tmp_path, monkeypatch, free, 
     assert [disk.is_low() for _ in range(4)] == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_a_virtual_run_ends_whole_before_the_disk_fills(tmp_path, monkeypatch):
     usage, readings = shutil.disk_usage(tmp_path), iter([1e9])
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=next(readings, 9e6)))
@@ -46,7 +47,7 @@ def test_a_virtual_run_ends_whole_before_the_disk_fills(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_run_on_its_fiftieth_day_ends_whole_before_the_disk_fills(lab, cli):
     (lab.folder / "s.yaml").write_text(json.dumps(SMALL))
-    aged = "import anchorwatch.emulator.coordinator as c; c._START_LEAD = -50 * 86400"
+    aged = "import anchorwatch.emulator.coordinator as c; c.START_LEAD = -50 * 86400"
     arguments = ("run", "s.yaml", "--no-dashboard", "--out", "out")
     process = lab.spawn(sys.executable, "-c", SMALL_DISK + aged + MAIN, *arguments)
     assert process.wait(150) == 1

@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
+from anchorwatch.broker.mosquitto import find_mosquitto
 from anchorwatch.emulator import run, start
 
 SMALL = {
@@ -159,3 +160,22 @@ def test_a_run_that_ends_by_itself_keeps_its_results_from_a_second_start(tmp_pat
     with pytest.raises(ValueError, match="already holds"):
         start(SMALL, out=tmp_path)
     assert summary_in(tmp_path) == live.summary
+
+
+@pytest.mark.live
+@pytest.mark.slow
+def test_a_runs_own_mosquitto_is_restarted(need, until):
+    need(find_mosquitto(), "Mosquitto")
+    before = family()
+    with start(SMALL, broker="mosquitto") as live:
+        (broker,) = [process for process in family() - before if process.name() == "mosquitto"]
+        broker.kill()
+        until(lambda: not alive([broker]))
+        killed = live.status()["time"]
+        live.wait(
+            until=lambda status: (
+                (status["agents"][0]["estimate"] or {}).get("epoch", 0) > 10 * killed + 2
+            ),
+            timeout=60,
+        )
+    assert live.summary["ended_by"] == "interrupted"
