@@ -180,6 +180,8 @@ class Rules:
 
     def _bearers(self, kind: Any) -> list[str]:
         """Which nodes can have a fault of this class here."""
+        if not isinstance(kind, type):  # a package's entry point can name anything
+            return []
         if issubclass(kind, Fault):
             radio = ["agent"] if self.peers and kind in RADIO_FAULTS.values() else []
             return ["anchor", *radio] if self.measures in kind.measures else []
