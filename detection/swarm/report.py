@@ -10,13 +10,14 @@ from ..robust import track as tracking
 from .situation import Situation
 from .trust import bounded
 from .update import Update
-from .verdicts import LLR, P_BLOCKED
+from .verdicts import LLR, P_BLOCKED, P_GOOD
 
 # A covariance from 16 samples must be this much larger for its ellipse to hold 95%: the F
 # distribution's 7.86 against the chi-square's 5.991.
 FEW_SAMPLES = 1.31
 UNSETTLED = 0.15  # of the play: what is left of the way to rest when messages stop
 FRESH = 0.5  # of the play: the part of a fix's error that counts as new in each epoch
+LEAST_GOOD = 0.45  # the share of its ranges that must be good
 ROUGH_ERROR = 0.4  # as a share of a typical range
 # With this share of its squared distance, a mirror image lies inside the region.
 MIRROR_SHARE = 1.0 / 3.0
@@ -60,6 +61,8 @@ def report(
     reason = _REASONS[standing]
     if not reason and update.suspicions[known.name] > 0:
         reason = "its neighbours find its ranges or its position wrong"
+    if not reason and update.verdicts[P_GOOD, : update.references.solid].mean() < LEAST_GOOD:
+        reason = "most of its ranges do not fit"
     point = np.array([*(track.position if track else found.point[:2]), found.point[2]])
     (xx, xy), (_, yy) = region.tolist()
     llr = own_llrs(known, update)

@@ -17,6 +17,9 @@ from .situation import Situation
 from .update import Update
 
 FADING = 0.95  # of the record, per epoch
+# The share of the way that the fix then goes towards the network's own fit. The two err
+# differently, and the filter gives peers too little say whenever `robust`'s region is too small.
+JOINT_SHARE = 0.2
 OUTLYING = 2.5  # deviations at which a range's weight is halved
 
 
@@ -42,6 +45,8 @@ def sharpen(alone: Fix, known: Situation, update: Update, record: float) -> tupl
         covariance -= np.outer(gain, gain) / total
     if not surprises:
         return alone, record
+    if update.belief.standing == "pinned":
+        point += JOINT_SHARE * (update.found.point - point)
     half, ((xx, xy, _), (_, yy, _), _) = known.frame.half, covariance.tolist()
     position = known.frame.to_world(np.minimum(np.maximum(point, -half), half))
     record = FADING * record + (1.0 - FADING) * float(np.mean(surprises))

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from ..peers import PositionBelief
 from .model import GLITCH
 
-PRIOR = -4.0  # log odds that a neighbour is wrong
-LEAST, MOST = -0.5, 3.0  # what one agent's word can count for
+PRIOR = -3.5  # log odds that a neighbour is wrong
+LEAST, MOST = -0.3, 3.0  # what one agent's word can count for
 
 
 def bounded(llr: float) -> float:

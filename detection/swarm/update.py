@@ -68,15 +68,18 @@ def update(
         noise=site.noise,
         p_faulty=p_faulty,
     )
-    if standing == "pinned" and references.solid >= MOSTLY * len([*known.anchors, *known.peers]):
+    pinned = standing == "pinned"
+    inland = pinned and references.solid >= MOSTLY * (len(known.anchors) + len(known.peers))
+    if inland:
         site = site.after(verdicts, references.kinds, least_noise=known.sigma or LEAST_NOISE)
     if standing == "mirrored":  # neither of its places may owe anything to a rough neighbour
         found = found._replace(point=found.still_open[0], play=found.firm_play)
     links, pulls, llrs = {}, verdicts[FORCE].tolist(), verdicts[LLR].tolist()
     for i in range(len(known.anchors), references.measured):
         peer = references.names[i]
-        both_pinned = standing == "pinned" == beliefs[peer].standing
-        links[peer] = Link(pulls[i] * (standing != "mirrored"), llrs[i] * both_pinned)
+        # A neighbour that is not pinned is judged only where it has had every chance to be.
+        judged = pinned if beliefs[peer].standing == "pinned" else inland
+        links[peer] = Link(pulls[i] * (standing != "mirrored"), llrs[i] * judged)
     belief = PositionBelief(
         time=known.time,
         standing=standing,

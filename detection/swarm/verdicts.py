@@ -7,7 +7,7 @@ import numpy as np
 from ..base import Floats
 from ..compiling import entry
 from .fit import spring, weigh
-from .model import ANCHOR, KIND, NOISE, PLAY, STALE, WRONG, Scene, along, densities, sight
+from .model import ANCHOR, KIND, NOISE, PLAY, ROUGH, STALE, WRONG, Scene, along, densities, sight
 
 RESIDUAL, P_GOOD, P_BLOCKED, LLR, FORCE, WEIGHT = range(6)  # the rows of `judge`
 MOST_LEVERAGE = 0.98
@@ -29,13 +29,10 @@ def judge(scene: Scene, point: Floats, play: Floats, shared: float) -> Floats:
         p_good, weight = weigh(scene, row, residual, theirs)
         stiffness, force = spring(scene, row, residual, theirs)
         without = mine / (1.0 - min(stiffness * mine, MOST_LEVERAGE))
-        variance = (
-            row[NOISE] ** 2
-            + row[STALE]
-            + theirs
-            + without
-            + (shared if row[KIND] == ANCHOR else 0.0)
-        )
+        variance = row[NOISE] ** 2 + theirs + (shared if row[KIND] == ANCHOR else 0.0)
+        if row[KIND] == ROUGH:  # its own misfit is no excuse: a bad radio is what keeps it rough
+            variance = scene.noise**2
+        variance += row[STALE] + without
         good, blocked, faulty = densities(scene, residual + without * force, variance)
         sound = 1.0 - row[WRONG]
         verdicts[RESIDUAL, i], verdicts[P_GOOD, i] = residual, p_good

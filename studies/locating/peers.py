@@ -15,14 +15,15 @@ import numpy as np
 
 from ...agents.positions import from_wire, to_wire, worth_sending
 from ...detection import Detector, Fix, Observation, Setup
-from ...detection.base import Floats, Llrs
-from ...detection.peers import MOST_HOPS, PeerDetector, PositionBelief
+from ...detection.base import Llrs
+from ...detection.peers import PeerDetector, PositionBelief
+from ...detection.swarm.guess import large_noise, reachable_area
 from ...records.dataset import Dataset, Epoch
 
 PEER_METHOD = "spawn"
 FIRST_MESSAGES, LATER_MESSAGES = 100, 3  # of one agent in one epoch, as in a scenario
 _EXPIRY = 2.0  # seconds, or three of the sender's usual steps if that is longer
-_SAMPLE = 20  # times at which the agents' reach is worked out, for the area
+_SAMPLE = 10  # times of a recording from which the set-up is guessed
 _QUIET = 0.1  # a change in an LLR that is not worth a message, as a share if it is over 1
 
 Tamper = Callable[[str, PositionBelief], PositionBelief]
@@ -43,35 +44,21 @@ def unused_note(method: str, cooperation: bool) -> str:
 
 
 def widened(setup: Setup, dataset: Dataset, given: Mapping[str, Any]) -> Setup:
-    """With an assumed area grown to hold the agents that hear too few anchors to shape it.
-
-    An agent is within a range of each anchor that it hears, and so of each neighbour's own bounds.
-    """
-    if given.get("area") is not None:
-        return setup
-    area = np.array(setup.area) * (-1, -1, 1, 1)  # so that further out is always larger
+    """With what was assumed from the anchors' ranges alone corrected by those between agents."""
     epochs, agents = dataset.epochs, len({epoch.agent for epoch in dataset.epochs})
-    for start in range(0, len(epochs), max(agents, len(epochs) // _SAMPLE)):
-        for bounds in _bounds(epochs[start : start + agents]):
-            area = np.maximum(area, bounds)
-    x0, y0, x1, y1 = (area * (-1, -1, 1, 1)).round(2).tolist()
-    longest = max(setup.max_range, round(math.hypot(x1 - x0, y1 - y0), 2))
-    return replace(setup, area=(x0, y0, x1, y1), max_range=given.get("max_range") or longest)
-
-
-def _bounds(epochs: Sequence[Epoch]) -> list[Floats]:
-    """The furthest -x, -y, x and y of each agent that has a chain of ranges to an anchor."""
-    bounds = {
-        e.agent: (np.tile(e.positions[:, :2], 2) * (-1, -1, 1, 1) + e.values[:, None]).min(axis=0)
-        for e in epochs
-        if e.anchors
-    }
-    for _ in range(MOST_HOPS):
-        for epoch in epochs:
-            through = [bounds[p] + abs(step) for p, step in epoch.peers.items() if p in bounds]
-            if through:
-                bounds[epoch.agent] = np.min([bounds.get(epoch.agent, through[0]), *through], 0)
-    return [bound for bound in bounds.values() if np.abs(bound).max() < 1e9]
+    starts = range(0, len(epochs), max(agents, len(epochs) // _SAMPLE))
+    rounds = [
+        {
+            e.agent: Observation(e.time, e.anchors, e.positions, e.values, None, e.peers)
+            for e in some
+        }
+        for some in (epochs[start : start + agents] for start in starts)
+    ]
+    if given.get("area") is None:
+        x0, y0, x1, y1 = area = reachable_area(setup.area, rounds)
+        longest = max(setup.max_range, round(math.hypot(x1 - x0, y1 - y0), 2))
+        setup = replace(setup, area=area, max_range=given.get("max_range") or longest)
+    return replace(setup, sigma=setup.sigma or large_noise(setup, rounds))
 
 
 def exchanged(
