@@ -4,29 +4,24 @@ import json
 import random
 import secrets
 import zlib
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..broker.impairments import Inlet, Links
 from ..protocol.packets import Packet
+from ..protocol.radio import ON_AIR
 from ..protocol.status import Status
 from ..scenarios.commands import Rules
+from .flights import Airwaves, Broadcast, Flight
+from .news import News, Story
 
 _UNUSED: Any = {"agents": {"__all__": {"estimate": {"heard"}}}}
 _NEW_FLIGHTS = 60  # in a frame; of more, a sample is drawn
 _MOST_FLIGHTS = 300
 _MARGIN = 1.0  # seconds around a frame in which the page may draw a flight
-
-
-class Flight(NamedTuple):
-    """An LLR message on its way to one receiver."""
-
-    sender: str
-    receiver: str
-    sent: float
-    due: float | None  # None if the link loses it
 
 
 @dataclass(frozen=True)
@@ -36,19 +31,21 @@ class Moment:
     time: float
     sample: str  # JSON
     flights: list[Flight]
+    stories: list[Story]
 
 
 class Camera:
     """Takes a run's moments."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._sent: dict[str, Packet] = {}
+    def __init__(self, seed: int, agents: Iterable[str]) -> None:
+        self._agents = frozenset(agents)
+        self._airwaves = Airwaves(seed)
+        self._news = News(self._airwaves)
         self._random = random.Random(0)
 
-    def note_llr(self, packet: Packet, agents: Iterable[str]) -> None:
-        if packet.sender in agents:
-            self._sent[packet.sender] = packet
+    def note(self, packet: Packet) -> None:
+        if packet.body.kind in ON_AIR and packet.sender in self._agents:
+            self._airwaves.note(packet)
 
     def moment(self, status: Status) -> Moment:
         honest = [a.error for a in status.agents if a.error is not None and not a.fault]
@@ -60,18 +57,18 @@ class Camera:
             "p": [_short(anchor.p_faulty) for anchor in status.anchors],
             "link": zlib.crc32(status.link.model_dump_json().encode()),
         }
-        return Moment(status.time, _json(sample), self._flights(status))
+        broadcasts = self._airwaves.settled(status)
+        stories = self._news.follow(status, broadcasts)
+        return Moment(status.time, _json(sample), self._flights(broadcasts), stories)
 
-    def _flights(self, status: Status) -> list[Flight]:
-        """Link draws are keyed, so each delay and loss is the one that its receiver drew."""
-        sent, self._sent = list(self._sent.values()), {}
-        agents = [agent.id for agent in status.agents if agent.online]
-        links, count, flights = Links(status.link), len(sent) * len(agents), []
-        for index in self._random.sample(range(count), min(count, _NEW_FLIGHTS)):
-            packet, receiver = sent[index // len(agents)], agents[index % len(agents)]
-            if receiver != packet.sender:
-                dues = Inlet(receiver, links, self._seed).due_times(packet) or [None]
-                flights += [Flight(packet.sender, receiver, packet.time, due) for due in dues]
+    def _flights(self, broadcasts: list[Broadcast]) -> list[Flight]:
+        """A fair sample of all pairs of a message and a receiver, without listing them."""
+        starts = [0, *accumulate(len(broadcast.receivers()) for broadcast in broadcasts)]
+        flights = []
+        for pair in self._random.sample(range(starts[-1]), min(starts[-1], _NEW_FLIGHTS)):
+            index = bisect_right(starts, pair) - 1
+            receiver = broadcasts[index].receivers()[pair - starts[index]]
+            flights += self._airwaves.flights(broadcasts[index], receiver)
         return flights
 
 

@@ -15,6 +15,7 @@ from ..protocol.commands import Command
 from ..protocol.errors import RunError
 from ..protocol.messages import Ack, Run
 from ..protocol.packets import Packet, Subscription
+from ..protocol.radio import ON_AIR
 from ..protocol.status import Status
 from ..scenarios.commands import Rules
 from .frames import Camera, Moment, describe, encode_frame, encode_status, in_flight
@@ -51,7 +52,7 @@ class Live:
     def _begin(self, run: str | None) -> None:
         self._run, self._ended, self._told = run, False, False
         self._about = describe(self._rules, live=True)
-        self._camera = Camera(self._seed)
+        self._camera = Camera(self._seed, self._rules.agents)
         self._moments: deque[Moment] = deque(maxlen=_HISTORY)
         self._status: str | None = None
         self._pace = _FASTEST
@@ -116,14 +117,16 @@ class Live:
             await asyncio.sleep(0.1)
 
     async def _overhear(self) -> None:
-        """LLR messages cost the broker a delivery each, so they are taken only while watched."""
+        """Each message costs the broker a delivery, so they are taken only while watched."""
 
         def note(_: str, packet: Packet, size: int) -> None:
-            self._camera.note_llr(packet, self._rules.agents)
+            self._camera.note(packet)
 
         while True:
             if (run := self._run) and self._watched():
-                async with Connection(self._address, [Subscription("llr").topic(run)], note):
+                self._camera = Camera(self._seed, self._rules.agents)  # its stories are stale
+                topics = [Subscription(kind).topic(run) for kind in ON_AIR]
+                async with Connection(self._address, topics, note, senders=self._rules.agents):
                     while run == self._run and self._watched():
                         await asyncio.sleep(_FASTEST)
                 if (task := asyncio.current_task()) and task.cancelling():
@@ -157,14 +160,15 @@ class Live:
         state, detail = self._state()
         self._told = state == "ended"
         known = key == self._about["key"]
-        news = [moment for moment in self._moments if not known or moment.time > at]
+        new = [moment for moment in self._moments if not known or moment.time > at]
         return encode_frame(
-            self._status if news else None,
-            news,
+            self._status if new else None,
+            new,
             state=state,
             detail=detail,
             about=None if known else self._about,
-            flights=in_flight(self._moments, news[-1].time) if news else [],
+            flights=in_flight(self._moments, new[-1].time) if new else [],
+            news=[story.told() for story in new[-1].stories] if new else [],
         )
 
     async def command(self, key: str, command: Command) -> Ack:

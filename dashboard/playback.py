@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..protocol.commands import Command
 from ..protocol.errors import RunError
-from ..protocol.messages import Ack, Llr
+from ..protocol.messages import Ack
 from ..protocol.status import FaultOutcome, Status
 from ..records.board import Board
-from ..records.events import Received, Started, read_events, refuse_if_recording
+from ..records.events import Applied, Received, Started, read_events, refuse_if_recording
 from ..scenarios.commands import Rules
 from .frames import Camera, Moment, describe, encode_frame, encode_status, in_flight
 
@@ -28,20 +28,22 @@ class Playback:
         events = read_events(folder)
         start = next(events)
         assert isinstance(start, Started)
-        board, self._camera = Board(start), Camera(start.seed)
+        board, self._camera = Board(start), Camera(start.seed, start.agents)
         self._moments: list[Moment] = []
         self._statuses: list[bytes] = []  # compressed
         self._faults: dict[tuple[str, float], FaultOutcome] = {}  # a status has only the newest
         self._step = _SNAPSHOT_STEP if start.mode == "snapshot" else min(start.period / 2, _STEP)
         due = 0.0
         for event in events:
-            if event.at > due:
+            # Messages are drawn with the links of their frame, so a change of those ends one.
+            relinked = isinstance(event, Applied) and event.link and event.at > board.time
+            if event.at > due or relinked:
                 self._keep(board.status())
                 self._thin()
                 due = math.ceil(event.at / self._step) * self._step
             board.take(event)
-            if isinstance(event, Received) and isinstance(event.packet.body, Llr):
-                self._camera.note_llr(event.packet, start.agents)
+            if isinstance(event, Received):
+                self._camera.note(event.packet)
         self._keep(board.status())
         faults = [fault.model_dump() for fault in self._faults.values()]
         self._about = describe(_rules(start), live=False, length=board.time, faults=faults)
@@ -71,6 +73,7 @@ class Playback:
             detail="",
             about=None if known else self._about,
             flights=in_flight(self._moments[max(index - _NEARBY, 0) : index + _NEARBY], at),
+            news=[story.told() for story in self._moments[index].stories],
         )
 
     async def command(self, key: str, command: Command) -> Ack:
@@ -84,6 +87,7 @@ def _rules(start: Started) -> Rules:
         agents=start.agents,
         plugins=(),
         measures=start.measures,
+        peers=bool(start.peer_users),
         snapshot=start.mode == "snapshot",
         recorded=True,
         can_forge=False,

@@ -6,8 +6,12 @@ import { metres, some, words } from "./format.js";
 import { belief, FLAGGED, held, opinion, truth } from "./network.js";
 import { region } from "./overlays.js";
 
+const role = (node) => (node.isAnchor ? "anchor" : "agent");
+const options = (names) => names.map((name) => html("option", { text: name, value: name }));
+
 export class Inspector {
   #parameters = () => ({});
+  #chosen = { agent: "lie" };
   #app;
 
   constructor(app) {
@@ -17,7 +21,7 @@ export class Inspector {
     $("node").onchange = () => app.select($("node").value || null);
     $("kind").onchange = () => this.#showKind();
     $("fault-form").onsubmit = () => {
-      const kind = this.#kind();
+      const kind = $("kind").value;
       command(
         { action: "inject", kind, parameters: this.#parameters() },
         `${app.node.id} has the fault ${kind}`,
@@ -39,7 +43,6 @@ export class Inspector {
   }
 
   reset({ anchors, agents }) {
-    const options = (names) => names.map((name) => html("option", { text: name, value: name }));
     const group = (label, nodes) =>
       html("optgroup", { label }, ...options(nodes.map(({ id }) => id)));
     $("node").replaceChildren(
@@ -47,20 +50,25 @@ export class Inspector {
       group("anchors", anchors),
       group("agents", agents),
     );
-    $("kind").replaceChildren(
-      ...options(Object.keys(this.#app.about.schemas).filter((kind) => kind !== "lie")),
-    );
   }
 
-  #kind() {
-    return this.#app.node.isAnchor ? $("kind").value : "lie";
+  /** The faults that suit the selected node. The one last chosen for its like stays chosen. */
+  #offerKinds() {
+    const { about, node } = this.#app;
+    const kinds = Object.keys(about.schemas).filter((kind) =>
+      about.schemas[kind].for.includes(role(node)),
+    );
+    $("kind").replaceChildren(...options(kinds));
+    if (kinds.includes(this.#chosen[role(node)])) $("kind").value = this.#chosen[role(node)];
   }
 
   #showKind() {
     const { about, network, node } = this.#app;
-    const schema = about.schemas[this.#kind()];
+    const kind = (this.#chosen[role(node)] = $("kind").value);
+    const schema = about.schemas[kind];
     const others = network.anchors.map(({ id }) => id).filter((id) => id !== node.id);
-    set($("kind-help"), { text: node.isAnchor ? prose(schema.description) : "" });
+    set($("kind-help"), { text: prose(schema.description) });
+    set($("inject"), { text: kind === "lie" ? "Make it lie" : "Inject" });
     this.#parameters = parameterFields($("parameters"), schema, others);
   }
 
@@ -70,6 +78,7 @@ export class Inspector {
     $("node").value = node?.id ?? "";
     set($("node-answer"), { text: "", class: "" });
     if (!node) return;
+    this.#offerKinds();
     this.#showKind();
     this.showPlace(node.position);
   }
@@ -96,8 +105,6 @@ export class Inspector {
       (row, texts) => texts.forEach((text, i) => set(row.children[i], { text })),
     );
     if (!node) return;
-    set($("kind-row"), { hidden: !node.isAnchor });
-    set($("inject"), { text: node.isAnchor ? "Inject" : "Make it lie" });
     set($("isolate"), { text: node.group ? "Reconnect" : "Cut off" });
   }
 }
@@ -123,7 +130,7 @@ function anchorFacts(anchor, { agents }) {
   };
 }
 
-function agentFacts(agent, { anchors, measures }) {
+function agentFacts(agent, { anchors, measures, hears }) {
   const { estimate } = agent;
   const over = (values) =>
     some(anchors.map(({ id }) => id).filter((id) => held(values, id) > FLAGGED));
@@ -136,6 +143,8 @@ function agentFacts(agent, { anchors, measures }) {
     "95% region": long != null && `±${metres(long)} by ±${metres(short)}`,
     flags: over(estimate?.p_faulty) || "nothing",
     blocked: over(estimate?.p_blocked),
+    hears: held(hears, agent.id) && (some(hears[agent.id]) || "no agent"),
+    "ranges to": some(Object.keys(agent.peers)),
     distrusts: some(estimate?.distrusted ?? []),
     "distrusted by": some(agent.distrustedBy),
     "signals, dBm":

@@ -1,9 +1,14 @@
-// The links' settings: latency, jitter, loss and partitions.
+// The links' settings: latency, jitter, loss and partitions; and the radio's, which are fixed.
 
 import { $, set } from "./dom.js";
 import { count, duration, plain } from "./format.js";
 
 const SHOWN_TIMES = { latency: 1000, jitter: 1000, loss: 100 }; // milliseconds, and per cent
+const PREFIXES = [
+  [1e6, "M"],
+  [1e3, "k"],
+  [1, ""],
+];
 
 export class LinkPanel {
   #edited = new Set(); // frames leave alone what is being typed
@@ -43,7 +48,7 @@ export class LinkPanel {
   }
 
   draw() {
-    const { link } = this.#app.network;
+    const { link, radio } = this.#app.network;
     const scope = $("traffic").value ? link[$("traffic").value] : link;
     for (const [key, times] of Object.entries(SHOWN_TIMES)) {
       const shown = scope?.[key] == null ? "" : plain(scope[key] * times);
@@ -59,7 +64,20 @@ export class LinkPanel {
         `split: ${link.partition.map((group) => group.join(", ")).join(" / ")} / the rest`,
     ];
     set($("link-now"), { text: `Now: ${parts.filter(Boolean).join("; ")}` });
+    set($("radio-now"), { text: `Radio: ${describeRadio(radio)}` });
   }
+}
+
+function describeRadio({ reach, hops, bitrate, access, llr_bits: bits }) {
+  const [size, prefix] = PREFIXES.find(([size]) => bitrate >= size) ?? [];
+  return [
+    reach == null ? "unlimited reach" : `reach ${plain(reach)} m`,
+    hops > 1 ? `up to ${hops} hops` : "no relaying",
+    bitrate ? `${plain(bitrate / size)} ${prefix}bit/s, ${access.toUpperCase()}` : "unlimited bit rate",
+    bits && `${bits}-bit LLRs`,
+  ]
+    .filter(Boolean)
+    .join(", ");
 }
 
 /** An empty field unsets its key. */

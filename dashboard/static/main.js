@@ -8,6 +8,7 @@ import { LinkPanel } from "./links.js";
 import { NetworkMap } from "./map.js";
 import { Matrix } from "./matrix.js";
 import { digest } from "./network.js";
+import { News } from "./news.js";
 import { Player } from "./player.js";
 import { Plots, WINDOW } from "./plots.js";
 import { Summary } from "./summary.js";
@@ -34,6 +35,7 @@ const app = {
   network: null,
   samples: [],
   flights: [],
+  news: [],
   get node() {
     return app.network?.nodes.get(selected);
   },
@@ -78,7 +80,7 @@ const panels = [
   inspector,
   new LinkPanel(app),
 ];
-panels.push(new Flights(app, map.view));
+panels.push(new Flights(app, map.view), new News(app, map.view, map.newsLayer));
 document.addEventListener("submit", (event) => event.preventDefault());
 document.addEventListener("visibilitychange", () => wake());
 
@@ -106,7 +108,7 @@ function take(frame) {
   const before = app.network;
   const network = (app.network = digest(frame.status));
   arrival = { at: performance.now(), gap: Math.min(network.time - (before?.time ?? 0), 1) };
-  app.flights = frame.flights;
+  Object.assign(app, { flights: frame.flights, news: frame.news });
   app.samples = app.samples
     .concat(frame.samples)
     .filter(({ time }) => !app.about.live || time >= network.time - WINDOW);

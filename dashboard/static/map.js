@@ -1,21 +1,23 @@
 // The map's nodes, and what a pointer or a key does to them.
 
 import { $, classes, each, onResize, set, svg } from "./dom.js";
-import { opinion, shade, truth } from "./network.js";
+import { ailment, opinion, placeOf, shade, truth } from "./network.js";
 import { Overlays } from "./overlays.js";
+import { Site } from "./site.js";
 import { Viewport } from "./viewport.js";
 
 const CROWDED = 2600; // px² for each node, below which only notable nodes are labelled
 const DRAG = 5; // px that a pointer must move before a click becomes a drag
 const REACH = 24; // px from a node within which a click is on it
+const WIDE = 1.3; // a site so many times as wide as it is deep gets more of the page
 const GLYPHS = { flagged: "!", disputed: "?", unheard: "–", trusted: "" };
-
-export const placeOf = (node) => node.position ?? node.estimate?.position;
 
 export class NetworkMap {
   view = new Viewport();
   #root = $("map");
+  #site = new Site(this.#root, this.view);
   #overlays = new Overlays(this.#root, this.view);
+  newsLayer = this.#root.appendChild(svg("g", { id: "news", "aria-hidden": "true" }));
   #agents = this.#root.appendChild(svg("g"));
   #anchors = this.#root.appendChild(svg("g"));
   #labels = this.#root.appendChild(svg("g", { class: "labels", "aria-hidden": "true" }));
@@ -28,6 +30,7 @@ export class NetworkMap {
       Object.assign(this.view, { width, height });
       this.#app.draw();
     });
+    $("show-mesh").onchange = () => this.draw();
     $("zoom-in").onclick = () => this.#magnify(2);
     $("zoom-out").onclick = () => this.#magnify(0.5);
     this.#root.onpointerdown = (event) => this.#press(event);
@@ -50,6 +53,8 @@ export class NetworkMap {
       area,
       anchors.map((anchor) => anchor.position),
     );
+    const [x0, y0, x1, y1] = this.view.bounds;
+    set(document.querySelector("main"), { class: x1 - x0 > WIDE * (y1 - y0) && "wide" });
   }
 
   /** Brings a node into sight, if zooming has left it outside. */
@@ -127,9 +132,11 @@ export class NetworkMap {
     set(this.#root, {
       class: classes(crowded && "crowded", canMove && "movable", view.zoom > 1 && "zoomed"),
     });
+    this.#site.draw(network, selected);
     this.#overlays.draw(network, about, selected);
     each(this.#agents, network.agents, newAgent, (element, agent) => {
-      this.#place(element, agent, classes("agent", !agent.position && "no-truth"));
+      const kind = classes("agent", !agent.position && "no-truth", !agent.pinned && "loose");
+      this.#place(element, agent, kind);
     });
     each(this.#anchors, network.anchors, newAnchor, (element, anchor) => {
       this.#place(element, anchor, `anchor ${anchor.verdict} ${shade(anchor.p_faulty)}`);
@@ -146,7 +153,9 @@ export class NetworkMap {
   #place(element, node, kind) {
     const at = this.#pixels(node);
     const selected = node === this.#app.node;
-    const told = `${node.id}: ${truth(node)}, ${opinion(node)}${node.online ? "" : ", offline"}`;
+    const loose = !node.isAnchor && !node.pinned && "not pinned down";
+    const facts = [truth(node), opinion(node), loose, !node.online && "offline"];
+    const told = `${node.id}: ${facts.filter(Boolean).join(", ")}`;
     const faulty = node.isAnchor ? node.faulty : node.fault;
     set(element, {
       "data-node": node.id,
@@ -168,18 +177,17 @@ export class NetworkMap {
 
   #label(element, node, crowded) {
     const [x, y] = this.#pixels(node);
-    const fix = node.estimate?.status;
     const notes = [
-      node.fault === "lie" ? "lies" : !crowded && node.fault,
+      !(crowded && node.isAnchor) && ailment(node),
       node.distrustedBy?.length && `⊘${node.distrustedBy.length}`,
-      fix !== "ok" && fix,
+      node.estimate?.status === "no-fix" && "no fix",
       node.group && `group ${node.group}`,
       !node.online && "offline",
     ]
       .filter(Boolean)
       .join(" · ");
     const ringed = (node.isAnchor ? node.faulty : node.fault) || node === this.#app.node;
-    const gap = ringed ? 21 : node.isAnchor && (!crowded || node.notable) ? 13 : 10;
+    const gap = ringed ? 21 : !crowded || node.notable ? 15 : 10;
     const half = 3.3 * notes.length; // about, in px: the note is kept inside the map
     const inside =
       x < 0 || x > this.view.width ? x : Math.min(Math.max(x, half), this.view.width - half);

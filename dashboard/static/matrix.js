@@ -1,7 +1,7 @@
 // Agents by anchors: what each one holds of each.
 
 import { $, classes, each, html, onResize, set } from "./dom.js";
-import { belief, FLAGGED, held, shade } from "./network.js";
+import { ailment, belief, FLAGGED, held, shade } from "./network.js";
 
 const MOST = { agents: 60, anchors: 100 };
 const ROOMY = { column: 23, rows: 9 }; // px for a column with numbers; rows of full height
@@ -121,7 +121,7 @@ export class Matrix {
           [null, ...columns],
           () => html("td"),
           (cell, column) => {
-            const name = () => classes(agent.id, agent.fault && "lies", distrust && `⊘${distrust}`);
+            const name = () => classes(agent.id, ailment(agent), distrust && `⊘${distrust}`);
             set(cell, column ? opinionCell(agent, column) : { text: name() });
           },
         );

@@ -27,10 +27,13 @@ export function digest(status) {
     anchor.verdict = verdict(anchor);
     anchor.faulty = Boolean(anchor.fault) && anchor.fault !== "nlos"; // that is a link's fault
   }
-  for (const agent of status.agents) agent.distrustedBy = [];
+  for (const agent of status.agents) {
+    agent.distrustedBy = [];
+    agent.pinned = agent.estimate?.status === "ok";
+  }
   for (const agent of status.agents.filter((agent) => agent.online && !agent.fault)) {
     for (const peer of agent.estimate?.distrusted ?? [])
-      nodes.get(peer)?.distrustedBy?.push(agent.id);
+      nodes.get(peer)?.distrustedBy?.push(agent.id); // a forged id is no node
   }
   status.link.partition.forEach((group, index) => {
     for (const id of group) nodes.get(id).group = index + 1;
@@ -38,13 +41,24 @@ export function digest(status) {
   for (const fault of status.faults) {
     const node = nodes.get(fault.node);
     if (fault.ended == null) node.outcome = fault;
-    node.recovering = fault.outcome === "detected" && fault.recovery_delay_s == null;
+    node.recovering = recovering(fault);
   }
   for (const node of nodes.values()) {
     node.notable = Boolean(node.fault || node.flagged_by || node.distrustedBy?.length);
   }
-  return { ...status, nodes };
+  const ranged = status.agents.some((agent) => Object.keys(agent.peers).length);
+  return { ...status, nodes, ranged };
 }
+
+/** Whether the network has flagged a fault's anchor, and is yet to trust it again. */
+export const recovering = ({ outcome, recovery_delay_s, replaced }) =>
+  outcome === "detected" && recovery_delay_s == null && !replaced;
+
+/** Where a node is drawn. An agent of a recording may have no true position. */
+export const placeOf = (node) => node.position ?? node.estimate?.position;
+
+/** A node's fault, as a word to go after its name. */
+export const ailment = ({ fault }) => (fault === "lie" ? "lies" : fault);
 
 /** Not "healthy": an anchor of a recording may have had a fault of its own. */
 export const truth = (node) => node.fault ?? (node.isAnchor ? "no known fault" : "honest");

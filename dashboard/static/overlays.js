@@ -1,13 +1,12 @@
-// What lies under the map's nodes: the grid, links, range circles and estimates.
+// What the agents measure and believe: links to anchors, range circles and estimates.
 
 import { shapes, svg } from "./dom.js";
-import { plain, ticks } from "./format.js";
-import { belief, FLAGGED, held } from "./network.js";
+import { belief, FLAGGED, held, placeOf } from "./network.js";
 
 const CHI_SQUARED_95 = 5.991; // two degrees of freedom
 const LARGEST = 1e5; // px; browsers labour over a dashed shape of any size
 const MOST_LINKS = 600;
-const LAYERS = ["area", "grid", "axes", "ranges", "links", "ghosts", "regions", "estimates"];
+const LAYERS = ["ranges", "links", "ghosts", "regions", "estimates"];
 
 /** The half-axes of a covariance's 95% region, and the degrees from x to the longer one. */
 export function region([xx, xy, yy]) {
@@ -30,7 +29,6 @@ export class Overlays {
   }
 
   draw(network, about, selected) {
-    this.#grid(network.area);
     const ghosts = network.anchors.flatMap((anchor) => ghostOf(anchor, network, about) ?? []);
     const errors = network.agents.filter((agent) => agent.position && agent.estimate?.position);
     shapes(this.#layers.links, "line", [
@@ -56,36 +54,10 @@ export class Overlays {
     return { x1, y1, x2: x1 + (x2 - x1) * kept, y2: y1 + (y2 - y1) * kept, class: kind };
   }
 
-  #grid(area) {
-    const view = this.#view;
-    const [[left, bottom], [right, top]] = [view.toPixels(area), view.toPixels(area.slice(2))];
-    shapes(this.#layers.area, "rect", [
-      { x: left, y: top, width: right - left, height: bottom - top },
-    ]);
-    const [low, high] = [view.toMetres([0, view.height]), view.toMetres([view.width, 0])];
-    const [xs, ys] = [0, 1].map((i) => {
-      const [from, to] = [Math.max(low[i], area[i]), Math.min(high[i], area[i + 2])];
-      return ticks(from, to, ((to - from) * view.scale) / 64).map((value) => ({
-        text: plain(value),
-        at: view.toPixels([value, value])[i],
-      }));
-    });
-    const d = [
-      ...xs.map(({ at }) => `M${at} ${top}V${bottom}`),
-      ...ys.map(({ at }) => `M${left} ${at}H${right}`),
-    ];
-    shapes(this.#layers.grid, "path", [{ d: d.join("") }]);
-    const [below, beside] = [Math.min(bottom + 41, view.height - 2), Math.max(left - 34, 9)];
-    shapes(this.#layers.axes, "text", [
-      ...xs.map(({ text, at }) => ({ text: `${text} m`, transform: `translate(${at} ${below})` })),
-      ...ys.map(({ text, at }) => ({ text, transform: `translate(${beside} ${at}) rotate(-90)` })),
-    ]);
-  }
-
-  /** Blocked links, true and believed, and who hears whom for the selected node. */
+  /** Blocked links, true and believed, and those of the selected node. */
   *#links({ anchors, agents, measures }, selected) {
     for (const agent of agents) {
-      const place = agent.position ?? agent.estimate?.position;
+      const place = placeOf(agent);
       for (const anchor of place && agent.online ? anchors : []) {
         if (held(agent.readings, anchor.id) == null) continue;
         const line = (kind) => this.#line(anchor.position, place, kind);

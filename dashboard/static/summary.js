@@ -2,7 +2,7 @@
 
 import { $, classes, each, html, set } from "./dom.js";
 import { count, duration } from "./format.js";
-import { opinion, truth } from "./network.js";
+import { ailment, opinion, recovering, truth } from "./network.js";
 
 const MOST_CHIPS = 12;
 const CHIP = 330; // px, with its words in full
@@ -41,7 +41,7 @@ function chip(node, brief) {
     brief && node.isAnchor ? `${node.flagged_by}/${node.heard_by}` : opinion(node) + took;
   if (!node.online)
     return { id, kind: "quiet", sign: "–", is: classes(fault, "offline"), says: "" };
-  if (!node.isAnchor) return { id, kind: "liar", sign: "⊘", is: fault ? "lies" : "honest", says };
+  if (!node.isAnchor) return { id, kind: "liar", sign: "⊘", is: ailment(node) ?? "honest", says };
   if (!node.faulty && node.flagged_by)
     return { id, kind: "doubt", sign: "?", is: node.recovering ? "healed" : truth(node), says };
   if (!node.faulty) return { id, kind: "quiet", sign: "∕", is: "blocked links", says };
@@ -87,13 +87,12 @@ function faults({ faults, time }) {
       const { node, kind, onset, ended, outcome, recovery_delay_s: recovery } = fault;
       const waiting = (since) => `${Math.max(time - since, 0).toFixed(1)} s …`;
       const detected = { detected: duration(fault.detection_delay_s), pending: waiting(onset) };
-      const replaced = faults.some((other) => other.node === node && other.onset > onset);
-      const recovering = outcome === "detected" && recovery == null && !replaced;
+      const after = fault.replaced ? "replaced" : duration(recovery);
       const cells = [
         `${node} ${kind}`,
         `${onset.toFixed(1)} s`,
-        detected[outcome] ?? outcome,
-        ended == null ? "active" : recovering ? waiting(ended) : duration(recovery),
+        detected[outcome] ?? outcome.replace("-", " "),
+        ended == null ? "active" : recovering(fault) ? waiting(ended) : after,
       ];
       set(row, { class: classes(outcome, ended == null && "active") });
       each(

@@ -25,6 +25,25 @@ agents:
   - {id: T2, position: [500028, 5400026]}
 """
 
+# T1 to T4 stand in a row, and each hears only the next. T1 alone measures A1, which fails at 1 s.
+_ANCHORS = [(0, 0), (0, 10), (8, 0), (8, 10), (12, 5), (20, 0), (20, 10), (30, 0), (30, 10)]
+CHAIN = {
+    "version": 1,
+    "area": [0, 0, 34, 10],
+    "duration": "3s",
+    "ranging": {"period": "500ms", "phase": "aligned", "sigma": 0.1, "max_range": 10},
+    "detector": {"method": "factor-graph", "fault_prior": 0.1},
+    "link": {"latency": "10ms"},
+    "radio": {"reach": 10, "hops": 3},
+    "walls": [
+        {"from": [16, 0], "to": [16, 1], "material": "brick"},
+        {"from": [16, 9], "to": [16, 10]},
+    ],
+    "anchors": [{"id": f"A{n}", "position": place} for n, place in enumerate(_ANCHORS, 1)],
+    "agents": [{"id": f"T{n}", "position": [x, 4]} for n, x in enumerate((4, 13, 21, 27), 1)],
+    "events": [{"at": 1, "inject": "A1", "kind": "bias", "offset": 3}],
+}
+
 
 @pytest.fixture(autouse=True)
 def no_settings_from_outside(monkeypatch):
@@ -48,6 +67,18 @@ def finished(scenario, tmp_path_factory):
     overrides = {"duration": "6s", "events": events, "link": link}
     run(scenario, overrides=overrides, out=folder, virtual=True)
     return folder
+
+
+@pytest.fixture(scope="session")
+def chain(tmp_path_factory):
+    """Runs CHAIN in virtual time with some overrides, and gives the run's folder."""
+
+    def play(overrides):
+        folder = tmp_path_factory.mktemp("chain") / "run"
+        run(CHAIN, overrides=overrides, out=folder, virtual=True)
+        return folder
+
+    return play
 
 
 @pytest.fixture

@@ -54,6 +54,8 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     answer, link_answer = page.locator("#node-answer"), page.locator("#link-answer")
 
     node(page, "A2").click()
+    expect(page.locator("#kind option", has_text="stealth")).to_have_count(1)
+    expect(page.locator("#kind option", has_text="lie")).to_have_count(0)
     page.select_option("#kind", "bias")
     page.get_by_label("offset").fill("far")
     page.click("#inject")
@@ -64,6 +66,8 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     expect(page.locator("#headline")).to_contain_text("A2 bias flagged by 2 of 2")
     expect(page.locator("#matrix td[data-id=A2]")).to_have_text(["100", "100"])
     expect(page.locator("#faults tbody")).to_contain_text(re.compile(r"A2 bias.*\d m?sactive"))
+
+    expect(page.locator("#story")).to_contain_text(re.compile("News of A2.*2 of 2 agents"))
 
     page.reload()
     expect(page.locator("#belief-plot")).to_contain_text("▼A2")
@@ -90,6 +94,8 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     page.mouse.move(left + (right - left) / 4, bottom + (top - bottom) * 3 / 4, steps=2)
     page.mouse.up()
     expect(answer).to_contain_text("T1 is at")
+    expect(page.locator("#kind option")).to_have_text(["lie"])
+    page.get_by_label("mode").select_option("sybil")
     page.get_by_role("button", name="Make it lie").click()
     expect(page.locator("#matrix")).to_contain_text("T1 lies")
     page.get_by_label("partition").fill("<img>")
@@ -106,6 +112,7 @@ def test_a_user_breaks_and_mends_a_live_run(page, start, scenario, tmp_path, nee
     events = map(json.loads, (tmp_path / "out" / "events.jsonl").read_text().splitlines())
     bias, heal, link, move, lie, split = (e["command"] for e in events if e["event"] == "command")
     assert (bias["parameters"], heal["node"], lie["kind"]) == ({"offset": 9}, "A2", "lie")
+    assert lie["parameters"] == {"mode": "sybil"}
     assert link["settings"] == {"latency": "40ms"}
     assert split["settings"] == {"partition": [["T1", "A1"]]}
     assert move["position"] == pytest.approx([500010, 5400030], abs=0.2)
@@ -165,4 +172,69 @@ def test_a_finished_run_follows_the_slider(page, start, finished):
 
     page.set_viewport_size({"width": 360, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.errors == []
+
+
+def lines(locator):
+    return locator.get_attribute("d").count("M")
+
+
+def test_news_goes_from_agent_to_agent_between_the_walls(page, start, chain):
+    folder = chain({"link.llr.latency": "400ms", "radio.llr_bits": 6})
+    page.goto(start("view", folder, "--dashboard", 0).said(ADDRESS))
+    slider, halos = page.get_by_role("slider"), page.locator(".halos circle")
+    for time, heard in (("0.9", 0), ("1.3", 1), ("1.7", 2), ("2.1", 3), ("2.9", 4)):
+        slider.fill(time)
+        expect(page.locator("#clock")).to_have_text(f"{time} s")
+        expect(halos).to_have_count(heard)
+    expect(page.locator("#story")).to_have_text(
+        "News of A1, from T1: 4 of 4 agents have it after 1.20 s"
+    )
+    expect(page.locator(".times text")).to_have_text(["saw it", "+400 ms", "+801 ms", "+1.20 s"])
+    expect(page.locator("#radio-now")).to_contain_text(re.compile("reach 10 m.*3 hops.*6-bit"))
+    expect(page.locator("#materials li")).to_have_text(["brick", "concrete"])
+
+    site = page.locator("#map .area rect").bounding_box()
+    assert site["width"] / site["height"] == pytest.approx(3.4, rel=0.02)
+    wall = page.locator(".walls .brick").bounding_box()
+    assert wall["x"] + wall["width"] / 2 == pytest.approx(
+        site["x"] + site["width"] * 16 / 34, abs=2
+    )
+    assert lines(page.locator(".mesh .radio").first) == 3
+    page.get_by_label("links", exact=True).and_(page.locator("input")).uncheck()
+    node(page, "T2").click()
+    expect(page.locator("#facts")).to_contain_text("hearsT1, T3")
+    assert [lines(path) for path in page.locator(".mesh .radio").all()] == [0, 2]
+
+    quick = {
+        "began": 0,
+        "arrivals": [["a", "a", 0, 0], ["a", "b", 0, 0.02], ["b", "c", 0.02, 0.04]],
+    }
+    hops = page.evaluate("s => import('./static/news.js').then(m => m.staged(s, 1))", quick)
+    assert [(hop["until"], hop["took"]) for hop in hops] == [(0, 0), (0.3, 0.02), (0.6, 0.04)]
+    assert page.errors == []
+
+
+def test_ranges_between_agents_are_drawn_and_forged_ids_do_no_harm(page, start, chain):
+    agents = [{"id": f"T{n}", "position": [x, 4]} for n, x in enumerate((4, 13, 21, 29), 1)]
+    anchors = [{"id": f"A{n}", "position": p} for n, p in enumerate([(0, 0), (0, 9), (8, 9)], 1)]
+    overrides = {
+        **{"ranging.peers": True, "detector": {}, "agents": agents, "anchors": anchors},
+        "events": [{"at": 1, "inject": "T2", "kind": "lie", "mode": "sybil"}],
+    }
+    folder = chain(overrides)
+    log = folder / "events.jsonl"
+    forged = '"distrusted":["T2-sybil1","constructor","A1","T2"]'
+    log.write_text(re.sub(r'"distrusted":\[.*?\]', forged, log.read_text()))
+    page.goto(start("view", folder, "--dashboard", 0).said(ADDRESS))
+    page.get_by_role("slider").fill("2.9")
+    expect(page.locator("#headline")).to_contain_text("T2 lies distrusted by 3")
+    expect(page.locator("#story")).to_have_text("1 of 4 agents are pinned down")
+    expect(page.locator("#map .agent.loose")).to_have_count(3)
+    expect(node(page, "T4")).to_have_accessible_name(re.compile("not pinned down"))
+    assert lines(page.locator(".mesh [class=peer]")) == 1
+    assert lines(page.locator(".mesh .distrusted")) == 2
+    node(page, "T3").click()
+    expect(page.locator("#facts")).to_contain_text("ranges toT2, T4")
+    expect(page.locator("#facts")).to_contain_text("T2-sybil1")
     assert page.errors == []
