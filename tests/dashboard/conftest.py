@@ -69,16 +69,10 @@ def finished(scenario, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="session")
-def chain(tmp_path_factory):
+@pytest.fixture
+def chain(virtual):
     """Runs CHAIN in virtual time with some overrides, and gives the run's folder."""
-
-    def play(overrides):
-        folder = tmp_path_factory.mktemp("chain") / "run"
-        run(CHAIN, overrides=overrides, out=folder, virtual=True)
-        return folder
-
-    return play
+    return lambda overrides: virtual(CHAIN, overrides)[1]
 
 
 @pytest.fixture
