@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -73,6 +74,14 @@ def finished(scenario, tmp_path_factory):
 def chain(virtual):
     """Runs CHAIN in virtual time with some overrides, and gives the run's folder."""
     return lambda overrides: virtual(CHAIN, overrides)[1]
+
+
+@pytest.fixture
+def chain_file(tmp_path):
+    """CHAIN for a live run, with no fault."""
+    path = tmp_path / "chain.yaml"
+    path.write_text(json.dumps(CHAIN | {"duration": "5min", "events": []}))
+    return path
 
 
 @pytest.fixture

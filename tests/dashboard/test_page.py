@@ -145,6 +145,27 @@ def test_a_page_on_its_own_follows_a_restarted_recorder(page, start, scenario, t
         broker.wait()
 
 
+@pytest.mark.live
+@pytest.mark.slow
+def test_relayed_news_shows_live_under_the_access_list(page, start, chain_file, need):
+    need(find_mosquitto(), "Mosquitto")
+    assert start("access", chain_file, "--out", "keys").wait(60) == 0
+    run = start("run", chain_file, "--access", "keys", "--dashboard", 0, "--out", "out")
+    run.said("(is going)")
+    page.goto(run.said(ADDRESS))
+    page.get_by_label("latency").fill("100")
+    page.keyboard.press("Enter")
+    expect(page.locator("#link-now")).to_contain_text("latency 100 ms")
+    node(page, "A1").click()
+    page.select_option("#kind", "bias")
+    page.get_by_label("offset").fill("3")
+    page.click("#inject")
+    expect(page.locator("#story")).to_contain_text("News of A1, from T1: 4 of 4 agents")
+    times = page.locator(".times text").all_text_contents()
+    assert times[:2] == ["saw it", "+100 ms"]
+    assert page.errors == []
+
+
 def test_a_finished_run_follows_the_slider(page, start, finished):
     page.goto(start("view", finished, "--dashboard", 0).said(ADDRESS))
     expect(page.locator("#scenario")).to_contain_text("<img src=x onerror=alert(1)>")
@@ -202,7 +223,7 @@ def test_news_goes_from_agent_to_agent_between_the_walls(page, start, chain):
     )
     assert lines(page.locator(".mesh .radio").first) == 3
     page.get_by_label("links", exact=True).and_(page.locator("input")).uncheck()
-    node(page, "T2").click()
+    page.mouse.click(*centre(node(page, "T2")))  # A5 lies over it, and the nearer one counts
     expect(page.locator("#facts")).to_contain_text("hearsT1, T3")
     assert [lines(path) for path in page.locator(".mesh .radio").all()] == [0, 2]
 
