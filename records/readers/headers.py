@@ -47,6 +47,7 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
 _WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[]([^()\[\]]*)[)\]]|(?:\s+in\s+|[\s_/]+)([^\s_/]+))")
+_RUN_ON_UNIT = re.compile(r"(?i)(dist|distance|range|time|timestamp)(mm|cm|ms|us|ns)(?![a-z])")
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\u200b]")
 
 
@@ -74,7 +75,8 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 def words(title: str) -> list[str]:
-    return [word.casefold() for word in WORD.findall(title.replace("dBm", "dbm"))]
+    spaced = _RUN_ON_UNIT.sub(r"\1 \2", title.replace("dBm", "dbm"))
+    return [word.casefold() for word in WORD.findall(spaced)]
 
 
 def unit_within(title: str) -> str | None:

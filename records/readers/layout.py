@@ -13,6 +13,7 @@ from .rows import Header, is_units, split
 NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?")
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_REMARK = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # not a spreadsheet's error
 _HEADER_WITHIN = 100  # lines
 _MOST_COLUMNS = 5000
 
@@ -38,7 +39,7 @@ def shaped_header(text: str, anchors: Collection[str] = ()) -> Header | None:
     separator = max(tries, key=lambda each: sum(map(_numbers_in, tries[each])))
     rows = tries[separator]
     counts = [
-        0 if line.startswith(("#", "%")) or _names_anchors(row, anchors) else _numbers_in(row)
+        0 if _REMARK.match(line) or _names_anchors(row, anchors) else _numbers_in(row)
         for line, row in zip(head, rows, strict=True)
     ]
     if not any(counts):

@@ -34,7 +34,7 @@ def numbers(table: TextTable, column: int, missing: Collection[str] = ()) -> Flo
             return np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             pass
-    plain = {cell: "" if cell.strip() in missing else _plain(cell) for cell in dict.fromkeys(cells)}
+    plain = {cell: "" if cell.strip() in missing else plain_number(cell) for cell in dict.fromkeys(cells)}
     mark = _decimal_mark(table, column, plain)
     values = {}
     for cell, text in plain.items():
@@ -79,7 +79,7 @@ def coordinates(table: TextTable, column: int) -> Floats:
     return values
 
 
-def _plain(cell: str) -> str:
+def plain_number(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).translate(_PLAIN).strip().removeprefix("'")
     return re.sub("[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
 
@@ -113,7 +113,7 @@ def _decimal_mark(table: TextTable, column: int, plain: dict[str, str]) -> str:
     if cell is None:
         return "."
     mark = plain[cell][-4]
-    shown = {_shown_mark(_plain(other)) for cells in table.columns for other in cells[:200]} - {
+    shown = {_shown_mark(plain_number(other)) for cells in table.columns for other in cells[:200]} - {
         None
     }
     usual = (mark == "." or table.separator == ";") and table.units[column] not in ("mm", "cm")

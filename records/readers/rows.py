@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -12,6 +13,7 @@ from . import headers
 from .short_rows import drop_shifted
 
 _BLANK = " \t\x00\x1a\xa0"
+_NUMBER_AND_UNIT = re.compile(r"-?\d[\d.,]{0,30} ?(m|cm|mm|ms|dBm)")
 _TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})
 
 
@@ -84,7 +86,20 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
     columns = [cells[place::width] for place in range(width)]
     if short:
         columns, lines = drop_shifted(path, columns, lines, short, notes)
+    for place, column in enumerate(columns):
+        if (unit := _unit_in_cells(column)) and units[place] in (None, unit.lower()):
+            columns[place] = [cell.strip().removesuffix(unit) for cell in column]
+            units[place] = unit.lower()
     return Body(columns, lines, units)
+
+
+def _unit_in_cells(column: list[str]) -> str | None:
+    """The unit that every cell of a column ends in, as in `7.77 m`."""
+    first = column and _NUMBER_AND_UNIT.fullmatch(column[0].strip())
+    if not first:
+        return None
+    found = (_NUMBER_AND_UNIT.fullmatch(cell.strip()) for cell in column if cell.strip())
+    return first[1] if all(each and each[1] == first[1] for each in found) else None
 
 
 def _numbered(path: Path, text: str, header: Header) -> Iterator[tuple[int, list[str]]]:

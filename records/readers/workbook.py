@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from datetime import date, time, timedelta
@@ -11,9 +12,11 @@ from typing import Any
 from ...protocol.errors import InputError
 from . import text
 
+_NUMBER_CELL = re.compile(r'(?m)(^|,)-?\d[\d.]*(,|$)|\d\.\d\d')
+
 
 def read_cells(path: Path, sheet: str, notes: list[str]) -> str:
-    """A text file's text; of a workbook, the sheet of that name, or else the first with cells."""
+    """A text file's text; of a workbook, the sheet of that name, or else the first with numbers."""
     cells = _sheet(path, sheet, notes) if _is_workbook(path) else text.read_text(path, lenient=True)
     if not cells.strip():
         raise InputError(f"{path} is empty")
@@ -38,7 +41,7 @@ def _sheet(path: Path, name: str, notes: list[str]) -> str:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             sheets = load_workbook(file, read_only=True, data_only=True).worksheets
             for sheet in sorted(sheets, key=lambda sheet: sheet.title.casefold() != name):
-                if (cells := _as_csv(path, sheet)).strip(',"\n'):
+                if _NUMBER_CELL.search(cells := _as_csv(path, sheet)):
                     if len(sheets) > 1:
                         notes.append(
                             f"{path.name}: only the sheet {sheet.title} was read for {name}"

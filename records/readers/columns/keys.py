@@ -1,5 +1,7 @@
 """The columns that say when and who: time and agent."""
 
+from collections import Counter
+
 import numpy as np
 
 from .. import headers
@@ -8,7 +10,7 @@ from ..pace import Series, codes, roughness
 from ..table import TextTable
 from .profile import Column, listed
 
-_CLOCKS = headers.vocabulary(
+CLOCKS = headers.vocabulary(
     "time timestamp stamp ts datetime date clock uptime elapsed epoch unix utc tick ticks ms"
     " millis micros sec secs seconds milliseconds zeit temps tiempo tempo"
 )
@@ -26,7 +28,7 @@ def time_column(columns: list[Column], *, titled: bool) -> Column | None:
     named = [
         column
         for column in columns
-        if column.says(_CLOCKS)
+        if column.says(CLOCKS)
         and not column.says(_DURATIONS)
         and (column.holds_stamps or (len(column.values) and (column.rises or not column.varies)))
         and not (column.counts and column.words <= {"epoch", "tick", "ticks"})
@@ -49,10 +51,16 @@ def agent_column(columns: list[Column], *, even_one: bool) -> Column | None:
         for column in columns
         if column.says(_CARRIERS)
         and column.words <= _CARRIERS | _NAMING
-        and (column.varies or (even_one and column.says(_TAGS) and column.cells))
+        and (_names_several(column) or (even_one and column.says(_TAGS) and column.cells))
         and len({*column.cells}) <= max(len(column.cells) / 2, 1)
     ]
     return next((column for column in named if column.says(_TAGS)), named[0] if named else None)
+
+
+def _names_several(column: Column) -> bool:
+    """A slip in one cell makes no second agent."""
+    counts = Counter(map(headers.clean_name, column.cells))
+    return sum(count > 1 for count in counts.values()) > 1
 
 
 def separating_column(table: TextTable, columns: list[Column], series: Series) -> Column | None:

@@ -14,6 +14,7 @@ from .. import headers
 from ..ids import Ids, numbered
 from ..options import NoReadingsError, UnsettledError
 from ..table import TextTable
+from .keys import CLOCKS
 from .profile import Column, free_columns, listed
 
 _WORDS = {
@@ -66,8 +67,10 @@ def with_measures(table: TextTable, measure: str, ids: Ids, own: str | None) -> 
 def _could_be(column: Column, measure: str) -> bool:
     """Whether neither its title nor its cells speak against it."""
     other = _WORDS["rss" if measure == "range" else "range"] - {"d", "r"}
-    if not len(column.values) or column.says(_OTHER) or column.counts:
+    if column.says(_OTHER) or column.counts or (column.title.casefold() in CLOCKS and column.rises):
         return False
+    if not len(column.values):  # under a fitting title, reading it will name the cell at fault
+        return column.says(_WORDS[measure] - {"d", "r"}) and any(map(str.isdigit, "".join(column.cells)))
     if column.says(other) and not (measure == "rss" and column.says(_WORDS["rss"])):
         return False
     return column.holds_strengths == (measure == "rss")

@@ -8,7 +8,7 @@ import numpy as np
 from ...dataset import Floats
 from .. import headers
 from ..layout import NUMBER
-from ..numbers import is_missing
+from ..numbers import is_missing, plain_number
 from ..stamps import looks_like_a_stamp
 from ..table import TextTable
 
@@ -42,10 +42,10 @@ class Column:
     @cached_property
     def values(self) -> Floats:
         """The sample's numbers; none unless that is what the column mostly holds."""
-        found = [cell for cell in self.cells if NUMBER.fullmatch(cell)]
+        found = [*filter(NUMBER.fullmatch, map(plain_number, self.cells))]
         if len(found) < _MOSTLY * len(self.cells):
             return np.empty(0)
-        values = np.array([float(cell.replace(",", ".").replace("\u2212", "-")) for cell in found])
+        values = np.array([float(cell.replace(",", ".")) for cell in found])
         return values[np.isfinite(values)]
 
     @property

@@ -44,7 +44,7 @@ def value(fix: Fix, reading: Reading) -> float:
 def _mark_shapes(fixes: Sequence[Fix]) -> None:
     """A list of slots that lost a comma, or its ids, would give ranges to the wrong anchors."""
     shapes = Counter(fix.shape for fix in fixes if fix.readings)
-    usual = max(shapes, key=lambda shape: (shapes[shape], shape), default=None)
+    usual = max(shapes, key=lambda shape: (shape[0] == shape[1], shapes[shape], shape), default=None)
     for fix in fixes:
         if fix.shape != usual:
             for reading in fix.readings:

@@ -36,6 +36,7 @@ def _place(comma: str) -> str:
     return comma.join(rf"(?P<{axis}>{_NUMBER})" for axis in "xyz")
 
 
+_COMMA = r" ?[,;\t] ?"  # a spreadsheet may have saved the log anew
 _SAME = r"(?P=comma) ?"
 
 FORMATS = (
@@ -76,8 +77,8 @@ FORMATS = (
         name="DWM3001CDK JSON",
         marker="D_cm",
         readings=regex.compile(
-            rf"Addr: ?(?P<anchor>0x{_HEX}{{4}}), ?Status: ?Ok, ?"
-            rf"D_cm: ?(?P<range>{_NUMBER})(?=[,}}])"
+            rf"Addr: ?(?P<anchor>0x{_HEX}{{4}}){_COMMA}Status: ?Ok{_COMMA}"
+            rf"D_cm: ?(?P<range>{_NUMBER})(?=[,;\s}}])"
         ),
         begun=regex.compile("Addr:"),
         unit="cm",
@@ -87,7 +88,7 @@ FORMATS = (
         name="ESP32 DW1000",
         marker="rom:",
         readings=regex.compile(
-            rf"(?i)from: ?{_ID}[\s,]{{1,16}}(?:range|distance): ?{_RANGE} ?m(?![a-z])"
+            rf"(?i)from: ?{_ID}[\s,;]{{1,16}}(?:range|distance): ?{_RANGE} ?m(?![a-z])"
         ),
         fix="time",
         begun=regex.compile(r"(?i)^.{0,200}?(?:from:|range:.{0,40}dBm)"),
@@ -97,10 +98,11 @@ FORMATS = (
         name="Makerfabs AT+RANGE",
         marker="AT+RANGE",
         readings=regex.compile(
-            rf"tid:(?P<agent>\d{{1,5}}), ?mask:(?:0x)?(?P<mask>{_HEX}{{2}}), ?seq: ?\d{{1,9}}, ?"
-            rf"range: ?\((?:(?P<range>{_NUMBER})(?:, ?|(?=\)))){{1,16}}\)"
-            r"(?:, ?rssi:\([^()]{0,200}\))?"
-            r"(?:, ?ancid:\((?:(?P<anchor>-?\d{1,5})(?:, ?|(?=\)))){1,16}\))?"
+            rf"tid:(?P<agent>\d{{1,5}}){_COMMA}mask:(?:0x)?(?P<mask>{_HEX}{{2}}){_COMMA}"
+            rf"seq: ?\d{{1,9}}{_COMMA}"
+            rf"range: ?\((?:(?P<range>{_NUMBER})(?:{_COMMA}|(?=\)))){{1,16}}\)"
+            rf"(?:{_COMMA}rssi:\([^()]{{0,200}}\))?"
+            rf"(?:{_COMMA}ancid:\((?:(?P<anchor>-?\d{{1,5}})(?:{_COMMA}|(?=\)))){{1,16}}\))?"
         ),
         opening=regex.compile(r"AT\+RANGE="),
         unit="cm",
@@ -111,7 +113,7 @@ FORMATS = (
         name="Makerfabs JSON",
         marker="range",
         readings=regex.compile(
-            rf"\{{id: ?(?P<agent>\d{{1,5}}), ?range: ?\[(?:(?P<range>{_NUMBER}), ?){{7}}"
+            rf"\{{id: ?(?P<agent>\d{{1,5}}){_COMMA}range: ?\[(?:(?P<range>{_NUMBER}){_COMMA}){{7}}"
             rf"(?P<range>{_NUMBER})\]"
         ),
         opening=regex.compile(r"\{id:"),

@@ -79,7 +79,7 @@ def scan(path: Path, text: str, formats: Sequence[Format]) -> list[Fix]:
 
 
 def _unquoted(text: str) -> str:
-    return _QUOTING.sub("", text).replace("\\t", "\t")
+    return _QUOTING.sub("", text).replace("\\t", "\t").replace("\xa0", " ")
 
 
 def _parts(line: str, format_: Format) -> Iterator[tuple[int, str, regex.Match[str] | None]]:

@@ -54,6 +54,7 @@ TABLES = {
     "a true distance beside": long("time,id,true_dist,meas_dist", "{t},{a},{i}.5,{r}"),
     "seconds and nanoseconds": long("stamp.sec,stamp.nanosec,id,dis", "0,{ns},{a},{r}"),
     "rostopic in simulated time": long("%time,field.seq,field.id,field.dis", "{ns},{n},{a},{r}"),
+    "units in the cells": long("TIMEMS,id,distance", "{n}00,{a},{mm} mm"),
     "no header": long("", "{t},{a},{r},{dbm}"),
     "no header, spaces": long("", "range2 {t} {r} 0.01 {i}"),
     "no header or time": long("", "{a},{r}"),
