@@ -75,7 +75,7 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 def words(title: str) -> list[str]:
-    spaced = _RUN_ON_UNIT.sub(r"\1 \2", title.replace("dBm", "dbm"))
+    spaced = _RUN_ON_UNIT.sub(r"\1 \2", title.replace("dBm", "dbm").replace("0x", "0"))
     return [word.casefold() for word in WORD.findall(spaced)]
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .headers import WORD, words
 
+_LONG_ID = re.compile(r"[0-9A-Za-z:]{3,}")  # such as 0x0ca8, which is no series of words
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})")
 
 
@@ -23,6 +24,7 @@ class Ids:
         in_series = all(parts) and len({part[1] for part in parts if part}) == 1
         self._numbers = _unique(anchors, _number) if in_series else {}
         self._spellings = [(key, _unique(anchors, key)) for key in (str, _folded, _decimal)]
+        self._folded = _unique(anchors, _folded)
         self._words = _unique(anchors, lambda anchor: tuple(words(anchor)))
         self._lengths = sorted({len(words(anchor)) for anchor in anchors} - {0}, reverse=True)
 
@@ -38,6 +40,9 @@ class Ids:
 
     def in_title(self, title: str) -> Mention | None:
         """The anchor whose id is in a title or a file's name, or whose number is the last there."""
+        for run in _LONG_ID.finditer(title):
+            if not run[0].isdigit() and (anchor := self._folded.get(_folded(run[0]))):
+                return Mention(anchor, f"{title[: run.start()]}*{title[run.end() :]}", False)
         spans = [found.span() for found in WORD.finditer(title)]
         parts = [title[start:end].casefold() for start, end in spans]
         for length in self._lengths:

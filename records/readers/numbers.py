@@ -34,7 +34,9 @@ def numbers(table: TextTable, column: int, missing: Collection[str] = ()) -> Flo
             return np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             pass
-    plain = {cell: "" if cell.strip() in missing else plain_number(cell) for cell in dict.fromkeys(cells)}
+    plain = {
+        cell: "" if cell.strip() in missing else plain_number(cell) for cell in dict.fromkeys(cells)
+    }
     mark = _decimal_mark(table, column, plain)
     values = {}
     for cell, text in plain.items():
@@ -113,9 +115,9 @@ def _decimal_mark(table: TextTable, column: int, plain: dict[str, str]) -> str:
     if cell is None:
         return "."
     mark = plain[cell][-4]
-    shown = {_shown_mark(plain_number(other)) for cells in table.columns for other in cells[:200]} - {
-        None
-    }
+    shown = {
+        _shown_mark(plain_number(other)) for cells in table.columns for other in cells[:200]
+    } - {None}
     usual = (mark == "." or table.separator == ";") and table.units[column] not in ("mm", "cm")
     if mark in shown or (usual and not shown):
         return mark

@@ -14,6 +14,7 @@ Codes = NDArray[np.intp]
 
 _DAY_NUMBERS = (36526, 73051)  # a spreadsheet's years 2000 to 2099
 _JUMPY = 0.2  # of a range, between two readings: no agent moves so far within a second
+_STRIDE = 8  # readings
 # How many ticks may lie between two readings of one anchor, for each unit.
 _TICKS = {"ms": (20, 5e3), "us": (2e4, 5e6), "ns": (2e7, 5e10)}
 
@@ -72,11 +73,22 @@ def bare_unit(times: Floats, series: Series, *, slow: bool) -> str | None:
         return "s"
     lone = len(np.unique(series.links)) > 2 and len(np.unique(times)) > len(times) / 2
     if period < _TICKS["ms"][1] and not lone:
-        round_seconds = period < _TICKS["ms"][0] or period == 30 or period % 60 == 0
-        if round_seconds or (times % 1).any() or roughness(series.links, series.values) > _JUMPY:
+        in_seconds = period < _TICKS["ms"][0] or period == 30 or period % 60 == 0
+        regular = not (steps(series.links, times) % period).any()
+        doubtful = (in_seconds or (times % 1).any()) and (regular or not _glides(series))
+        if doubtful or roughness(series.links, series.values) > _JUMPY:
             return "s"
     period = max(period, _TICKS["ms"][0])
     return next((unit for unit, (low, high) in _TICKS.items() if low <= period <= high), None)
+
+
+def _glides(series: Series) -> bool:
+    """Whether ranges drift steadily from one reading to the next, as on a walk logged fast."""
+    link = series.values[(series.links == series.links[0]) & ~np.isnan(series.values)]
+    if len(link) < 3 * _STRIDE:
+        return False
+    near, far = (np.median(np.abs(link[lag:] - link[:-lag])) for lag in (1, _STRIDE))
+    return bool(far > _STRIDE / 3 * near)
 
 
 def rounds(agents: Sequence[str], anchors: Sequence[str]) -> list[int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...protocol.errors import InputError
 from . import headers
-from .short_rows import drop_shifted
+from .short_rows import drop_shifted, is_number
 
 _BLANK = " \t\x00\x1a\xa0"
 _NUMBER_AND_UNIT = re.compile(r"-?\d[\d.,]{0,30} ?(m|cm|mm|ms|dBm)")
@@ -47,6 +47,7 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
         units[0] = "ns"  # `rostopic echo -p`
     cells: list[str] = []
     lines: list[int] = []
+    chatter: list[int] = []
     short: dict[int, int] = {}  # the length of each row that lacks cells
     for line, row in _numbered(path, text, header):
         if not "".join(row).strip(_BLANK) or _is_remark(row, width):
@@ -60,6 +61,8 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
         if not lines and is_units(row):
             for place, cell in enumerate(row[:width]):
                 units[place] = headers.unit_named(cell) or units[place]
+        elif len(row) != width and _is_chatter(row, cells[-width:]):
+            chatter.append(line)
         elif len(row) > width and "".join(row[width:]).strip(_BLANK):
             mend = "; with decimal commas, separate by semicolons" * (header.separator == ",")
             raise InputError(
@@ -70,6 +73,10 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
                 short[len(lines)] = len(row)
             cells += row[:width] + [""] * (width - len(row))
             lines.append(line)
+    if chatter:
+        notes.append(
+            f"{path.name}: {len(chatter)} lines of text were left out, from line {chatter[0]} on"
+        )
     last = short.get(len(lines) - 1)
     if (
         last
@@ -122,6 +129,11 @@ def _numbered(path: Path, text: str, header: Header) -> Iterator[tuple[int, list
             start = read + 1
     except csv.Error:
         raise InputError(f"{path}:{start}: a cell is too long; is a quote left open?") from None
+
+
+def _is_chatter(row: list[str], above: list[str]) -> bool:
+    """A line with no number amid rows of numbers: a device's message as it starts again."""
+    return not any(map(is_number, row)) and any(map(is_number, above))
 
 
 def _is_remark(row: list[str], width: int) -> bool:

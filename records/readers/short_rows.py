@@ -36,7 +36,7 @@ def drop_shifted(
         cells = [column[row] for column in columns[:length]]
         if _fits_better_shifted(cells, above):
             shifted.append(row)
-            if any(_is_number(a) != _is_number(b) for a, b in zip(cells, above, strict=False)):
+            if any(is_number(a) != is_number(b) for a, b in zip(cells, above, strict=False)):
                 misfits.append(row)
         elif len(cells[-1].strip()) < shortest[length - 1]:
             columns[length - 1][row] = ""
@@ -67,11 +67,11 @@ def _unlike(cell: str, other: str) -> float:
     """From 0 for equal cells to 1 for a number and a text."""
     if not (cell.strip() and other.strip()):
         return 0.5
-    if _is_number(cell) and _is_number(other):
+    if is_number(cell) and is_number(other):
         a, b = (float(each.replace(",", ".")) for each in (cell, other))
         return abs(a - b) / (abs(a) + abs(b) or 1)
-    return 1.0 if _is_number(cell) or _is_number(other) else 0.5 * (cell != other)
+    return 1.0 if is_number(cell) or is_number(other) else 0.5 * (cell != other)
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return cell.strip().removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()

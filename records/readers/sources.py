@@ -12,7 +12,7 @@ from ...protocol.errors import InputError
 from . import headers
 from .columns.recognition import read_readings_table, usual_header
 from .ids import Ids
-from .layout import shaped_header
+from .layout import shaped_header, with_stamps_as_column
 from .logs.formats import POSITIONS
 from .logs.own_format import own_format
 from .logs.readings import log_readings
@@ -43,10 +43,10 @@ class Source:
         """A table with the usual titles, else a log in a known format, else any other table."""
         ids, options, notes, measure = self._ids, self._options, self._notes, self._measure
         text = read_cells(path, "ranges" if measure == "range" else measure, notes)
-        header, formats = None, []
+        cells, header, formats = with_stamps_as_column(text), None, []
         if options.pattern is not None:
             formats = [own_format(options.pattern, options.unit)]
-        elif not (header := usual_header(text, measure, ids)) and measure == "range":
+        elif not (header := usual_header(cells, measure, ids)) and measure == "range":
             formats = formats_in(text)
         if formats:
             return log_readings(
@@ -57,7 +57,7 @@ class Source:
                 f"{path} holds positions, and no ranges of a DWM1001: ranges come from the"
                 " command `lec` or `les` on the tag itself, not from `lep` or a listener"
             )
-        if not (header := header or shaped_header(text, {*ids.anchors})):
+        if not (header := header or shaped_header(cells, {*ids.anchors})):
             raise NoReadingsError(
                 f"{path} is neither a table of numbers nor a log in a known format;"
                 " --pattern describes any other log"
@@ -70,7 +70,7 @@ class Source:
                 " or give a folder that also holds anchors.csv"
             )
         table = read_readings_table(
-            path, text, header, measure=measure, ids=ids, own=own, options=options, notes=notes
+            path, cells, header, measure=measure, ids=ids, own=own, options=options, notes=notes
         )
         return table_readings(table, measure, ids, options, self._clock)
 

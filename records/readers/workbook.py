@@ -12,7 +12,7 @@ from typing import Any
 from ...protocol.errors import InputError
 from . import text
 
-_NUMBER_CELL = re.compile(r'(?m)(^|,)-?\d[\d.]*(,|$)|\d\.\d\d')
+_NUMBER_CELL = re.compile(r"(?m)(^|,)-?\d[\d.]*(,|$)|\d\.\d\d")
 
 
 def read_cells(path: Path, sheet: str, notes: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import sys
 from types import SimpleNamespace
 
@@ -47,6 +48,14 @@ def test_the_command_writes_a_row_per_fix_and_scores_where_there_is_truth(cli, d
     assert "mean 1.000 m" in done.stdout
     assert rows[0]["agent"] == "'" + AGENT
     assert "<b>" not in (out / "report.html").read_text()
+
+
+def test_an_ambiguous_table_is_refused_with_a_command_that_settles_it(cli, data, tmp_path):
+    (data / "my walk.csv").write_text("time,north,east,south,west\n0,5,5,5,5\n")
+    flags = ["--anchors", data / "anchors.csv", "--method", "ls", "--out", "out"]
+    refused = cli("locate", data / "my walk.csv", *flags, code=2)
+    cli(*shlex.split(refused.stderr.splitlines()[-1])[1:])
+    assert summary_of(tmp_path / "out")["anchors"]["D"]["readings"] == 1
 
 
 def test_earlier_results_survive_a_refusal_and_a_failed_forced_run(data, monkeypatch):

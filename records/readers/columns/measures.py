@@ -30,6 +30,7 @@ _ID_WORDS = headers.vocabulary(
     "anchor anc ap bssid ssid mac address addr id beacon responder station node name"
 )
 _MOSTLY = 0.8
+_MOST_LABELS = 1  # columns of text beside bare ranges; with more, the file is some other thing
 
 Family = dict[str, Column]  # by anchor
 
@@ -70,7 +71,9 @@ def _could_be(column: Column, measure: str) -> bool:
     if column.says(_OTHER) or column.counts or (column.title.casefold() in CLOCKS and column.rises):
         return False
     if not len(column.values):  # under a fitting title, reading it will name the cell at fault
-        return column.says(_WORDS[measure] - {"d", "r"}) and any(map(str.isdigit, "".join(column.cells)))
+        return column.says(_WORDS[measure] - {"d", "r"}) and any(
+            map(str.isdigit, "".join(column.cells))
+        )
     if column.says(other) and not (measure == "rss" and column.says(_WORDS["rss"])):
         return False
     return column.holds_strengths == (measure == "rss")
@@ -226,8 +229,11 @@ def _in_order(table: TextTable, values: list[Column], measure: str, ids: Ids) ->
         values = [column for column in values if column.name in likeliest]
     if len(values) > len(ids.anchors) and _could_be_the_time(table, values[0]):
         values = values[1:]
+    if values and values[0].ticks and (len(values) > len(ids.anchors) or values[0].index == 0):
+        values = values[1:]  # a clock, even if that leaves too few
     family = dict(zip(ids.anchors, values, strict=False))
-    if not table.titled and len(values) == len(ids.anchors) and not values[0].ticks:
+    texts = [c for c in free_columns(table) if c.varies and not (len(c.values) or c.holds_stamps)]
+    if not table.titled and len(values) == len(ids.anchors) and len(texts) <= _MOST_LABELS:
         return replace(table, anchors={anchor: column.index for anchor, column in family.items()})
     anchors = headers.printable(ids.anchors)
     found = f"among {headers.printable(table.titles)}" if table.titled else "(there is no header)"

@@ -11,7 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .scan import Fix, Reading
 
-_RARE = 0.25  # of the count of the text that it may be a remnant of
+_RARE = 0.02  # of the count of the text that it may be a remnant of
+_FEW = 0.25  # of the readings: if more have other decimals, the device did not print them
 _MOST_NAMES = 200  # the commonest ids, which others are held against
 _STEADY = 0.15  # of a range: neighbours this close say what lies between them
 _STRAY = 0.3  # of a range: this far from such neighbours
@@ -44,7 +45,9 @@ def value(fix: Fix, reading: Reading) -> float:
 def _mark_shapes(fixes: Sequence[Fix]) -> None:
     """A list of slots that lost a comma, or its ids, would give ranges to the wrong anchors."""
     shapes = Counter(fix.shape for fix in fixes if fix.readings)
-    usual = max(shapes, key=lambda shape: (shape[0] == shape[1], shapes[shape], shape), default=None)
+    usual = max(
+        shapes, key=lambda shape: (shape[0] == shape[1], shapes[shape], shape), default=None
+    )
     for fix in fixes:
         if fix.shape != usual:
             for reading in fix.readings:
@@ -66,7 +69,9 @@ def _mark_decimals(readings: Sequence[Reading]) -> None:
             reading.whole &= decimals == usual if padded else decimals >= usual
         elif reading.ends_line:
             reading.whole &= decimals >= fewest
-        if padded and any(_decimals(text) != usual_in_place for text in reading.place):
+    odd = [r for r in readings if any(_decimals(text) != usual_in_place for text in r.place)]
+    if padded and len(odd) <= _FEW * len(readings):
+        for reading in odd:
             reading.whole = False
 
 
@@ -133,7 +138,7 @@ def _remnants(counts: Counter[str]) -> Iterator[tuple[str, str]]:
 
 
 def _is_rare(name: str, longer: str, counts: Mapping[str, int]) -> bool:
-    return counts[name] <= max(_RARE * counts[longer], 1)
+    return counts[name] <= max(_RARE * counts[longer], 1) < counts[longer] - 1
 
 
 def _usual_decimals(texts: Sequence[str]) -> int:

@@ -54,7 +54,7 @@ FORMATS = (
     Format(
         name="DWM1001 les",
         marker="]=",
-        readings=regex.compile(rf"(?<![\w.]){_ID}\[{_place(', ?')}\]={_RANGE}(?=[\s,;\]]|$)"),
+        readings=regex.compile(rf"(?<![\w.]){_ID}\[{_place(_COMMA)}\]={_RANGE}(?=[\s,;\]]|$)"),
         begun=regex.compile(rf"(?<!{_HEX}){_HEX}{{4}}\[(?:[^\[\]]{{0,80}}\]=)?|\d\]="),
     ),
     # SESSION_INFO_NTF: {session_handle=1, sequence_number=0, block_index=0, n_measurements=2
@@ -80,7 +80,7 @@ FORMATS = (
             rf"Addr: ?(?P<anchor>0x{_HEX}{{4}}){_COMMA}Status: ?Ok{_COMMA}"
             rf"D_cm: ?(?P<range>{_NUMBER})(?=[,;\s}}])"
         ),
-        begun=regex.compile("Addr:"),
+        begun=regex.compile("(?i)Addr:"),
         unit="cm",
     ),
     # from: 1782	 Range: 2.31 m	 RX power: -71.20 dBm
@@ -100,9 +100,9 @@ FORMATS = (
         readings=regex.compile(
             rf"tid:(?P<agent>\d{{1,5}}){_COMMA}mask:(?:0x)?(?P<mask>{_HEX}{{2}}){_COMMA}"
             rf"seq: ?\d{{1,9}}{_COMMA}"
-            rf"range: ?\((?:(?P<range>{_NUMBER})(?:{_COMMA}|(?=\)))){{1,16}}\)"
+            rf"range: ?\((?:(?P<range>{_NUMBER})(?:{_COMMA}|(?=\)))){{1,8}}\)"
             rf"(?:{_COMMA}rssi:\([^()]{{0,200}}\))?"
-            rf"(?:{_COMMA}ancid:\((?:(?P<anchor>-?\d{{1,5}})(?:{_COMMA}|(?=\)))){{1,16}}\))?"
+            rf"(?:{_COMMA}ancid:\((?:(?P<anchor>-?\d{{1,5}})(?:{_COMMA}|(?=\)))){{1,8}}\))?"
         ),
         opening=regex.compile(r"AT\+RANGE="),
         unit="cm",
@@ -138,5 +138,6 @@ FORMATS = (
 
 # What a DWM1001 prints where it gives no ranges: `lep` on a tag, and any command on a listener.
 POSITIONS = regex.compile(
-    rf"\bPOS,(?:\d+,{_HEX}{{4}},)?(?:{_NUMBER}|nan),|\[(?:{_NUMBER},){{3}}\d+[,\]]"
+    rf"\bPOS,(?:\d+,{_HEX}{{4}},)?(?:{_NUMBER}|nan),"
+    rf"|(?:est|{_HEX}{{4}})\[(?:{_NUMBER},){{3}}\d+[,\]]"
 )

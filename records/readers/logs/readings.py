@@ -68,6 +68,8 @@ def log_readings(
     ]
     fixes = [fix for fix, _ in usable]
     rows, readings = _flattened(fixes, known, keep_empty=first.fix != "time")
+    if not any(readings):
+        raise InputError(f"{path}: every reading is damaged or failed")
     values = np.array(
         [value(fixes[row], r) if r else np.nan for row, r in zip(rows, readings, strict=True)]
     )

@@ -17,6 +17,7 @@ _NOISE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\x00")
 _QUOTING = re.compile(r"""(?<!\w)b(?=['"])|['"]|\\[rn]""")
 # A user's pattern may take this much CPU time: seconds at once, and seconds more per character.
 _GRACE, _PER_CHARACTER = 1.0, 2e-5
+_MOST_SAVED = 10.0  # seconds that quick lines can save for a slow one, or for a garbage collection
 
 
 @dataclass(slots=True, eq=False)
@@ -61,7 +62,7 @@ def scan(path: Path, text: str, formats: Sequence[Format]) -> list[Fix]:
                 if known:
                     matches = list(format_.readings.finditer(part))
                 else:
-                    allowed = min(allowed, _GRACE) + _PER_CHARACTER * len(part)
+                    allowed = min(allowed, _MOST_SAVED) + _PER_CHARACTER * len(part)
                     matches, spent = _in_time(format_, part, allowed, f"{path}:{number}")
                     allowed -= spent
                 begun = len(format_.begun.findall(part)) if format_.begun else 0

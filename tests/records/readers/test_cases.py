@@ -2,12 +2,14 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from anchorwatch.cli.locate import locate
+from anchorwatch.emulator import run
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.readers import read_dataset
 from anchorwatch.scenarios.recording import RecordingSpec
@@ -91,6 +93,18 @@ def test_metres_under_the_titles_of_degrees(located):
 def test_a_listeners_positions_are_refused():
     with pytest.raises(InputError, match=r"holds positions.*`lec` or `les` on the tag"):
         read_dataset(CASES / "listener-pos/tag.log")
+
+
+def test_a_scenario_finds_its_recordings_files_beside_it(tmp_path):
+    shutil.copytree(CASES / "title-mac-address", tmp_path / "site")
+    (tmp_path / "replay.yaml").write_text(
+        "version: 1\ndetector: ls\nrecording:\n  path: site/ranges.csv\n"
+        "  anchors: site/anchors.csv\n  columns: {anchor: 2, time: none}\n  period: 200ms\n"
+        "  missing: [3.4947]\n"
+    )
+    out = tmp_path / "out"
+    run(tmp_path / "replay.yaml", virtual=True, out=out)
+    assert [len(epoch.anchors) for epoch in read_dataset(out).epochs] == [3, 4, 4, 4, 4, 4]
 
 
 def test_a_recording_takes_every_way_of_reading():

@@ -55,6 +55,15 @@ TABLES = {
     "seconds and nanoseconds": long("stamp.sec,stamp.nanosec,id,dis", "0,{ns},{a},{r}"),
     "rostopic in simulated time": long("%time,field.seq,field.id,field.dis", "{ns},{n},{a},{r}"),
     "units in the cells": long("TIMEMS,id,distance", "{n}00,{a},{mm} mm"),
+    "titles from pandas": wide("1,2,3,4", "", "{r}"),
+    "titles with spaces": wide("Local Time," + titles("Distance {}"), "{t},", "{r}").replace(
+        ",", "\t"
+    ),
+    "a terminal's times": wide("10:00:00.000 -> " + titles("A{}"), "10:00:00.{n}00 -> ", "{r}"),
+    "a device's messages": long("time,anchor,range", "{t},{a},{r}").replace(
+        "\n0.3", "\nreset\n0.3"
+    ),
+    "hex ids in titles": wide("time," + titles("0x00a{} dist"), "{t},", "{r}"),
     "no header": long("", "{t},{a},{r},{dbm}"),
     "no header, spaces": long("", "range2 {t} {r} 0.01 {i}"),
     "no header or time": long("", "{a},{r}"),

@@ -130,6 +130,12 @@ def test_failed_measurements_are_counted(read_log):
     assert (dataset.skipped, dataset.epochs[0].anchors) == (1, ("A0", "A2", "A3"))
 
 
+def test_an_anchor_that_is_seldom_heard_is_no_remnant_of_another(read_files):
+    anchors = "anchor,x,y\nA1,0,0\nA10,8,0\nA11,0,6\n"
+    files = {"anchors.csv": anchors, "ranges.txt": "A10=5 A11=5\n" * 20 + "A1=5 A10=5 A11=5\n" * 2}
+    assert read_files(files, pattern=r"(?P<anchor>\w+)=(?P<range>\d)").skipped == 0
+
+
 def test_a_trek1000_has_a_clock_and_several_tags(read_log):
     def timed(line, n):
         return line.replace("00000000 t1", f"{5000 + 280 * n:08x} a{n % 2}")
