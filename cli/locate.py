@@ -17,7 +17,9 @@ def locate(
     out: Out,
     method: Annotated[
         str | None,
-        option("NAME", "A method's name, or module:Class.  [default: robust; spawn with peers.csv]"),
+        option(
+            "NAME", "A method's name, or module:Class.  [default: robust; spawn with peers.csv]"
+        ),
     ] = None,
     sigma: Annotated[float | None, option("M", "The ranging noise.")] = None,
     max_range: Annotated[float | None, option("M", "A faulty anchor's longest range.")] = None,
@@ -54,7 +56,9 @@ def locate(
     if filter_ is not None:
         options["filter"] = filter_
     request = Request(method=method, options=options, cooperation=not no_cooperation, given=given)
-    stderr.print(f"locating{f' with {method}' if method else ''} (a method's first use compiles it, once)")
+    stderr.print(
+        f"locating{f' with {method}' if method else ''} (a method's first use compiles it, once)"
+    )
     with progress("fixes") as update:
         summary = locate_into(dataset, out, request, force=force, progress=update, **reading)
     _show(summary, out)

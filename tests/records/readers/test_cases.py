@@ -98,7 +98,7 @@ def test_a_listeners_positions_are_refused():
 def test_a_scenario_finds_its_recordings_files_beside_it(tmp_path):
     shutil.copytree(CASES / "title-mac-address", tmp_path / "site")
     (tmp_path / "replay.yaml").write_text(
-        "version: 1\ndetector: ls\nrecording:\n  path: site/ranges.csv\n"
+        "version: 1\ndetector: {method: ls}\nrecording:\n  path: site/ranges.csv\n"
         "  anchors: site/anchors.csv\n  columns: {anchor: 2, time: none}\n  period: 200ms\n"
         "  missing: [3.4947]\n"
     )
