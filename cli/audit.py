@@ -3,10 +3,10 @@
 from typing import Annotated, Any
 
 from .common import Force, Out, metres, option, progress, stderr, stdout
-from .reading_options import DatasetPath, reads_a_dataset
+from .reading_options import DatasetPath, reads_a_dataset_without_truth
 
 
-@reads_a_dataset
+@reads_a_dataset_without_truth
 def audit(
     dataset: DatasetPath,
     out: Out,

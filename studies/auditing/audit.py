@@ -89,19 +89,19 @@ def _start(dataset: Dataset, log: Log, heights: tuple[float, float]) -> Fit:
     heard = np.mean([len(epoch.anchors) for epoch in log.epochs])
     fixes = int(np.clip(_PER_ANCHOR * len(dataset.anchors) / heard, *_FIXES))
     scouted = log.evenly(_SCOUTED * fixes)
-    rough = first_fit(_site(dataset, scouted, heights), scouted)
+    rough = first_fit(_site(dataset, log, scouted, heights), scouted)
     rows = over_the_walk(rough.places, fixes, _CELL)
     sample = replace(scouted.rows(rows), patch=patches(rough.places[rows]))
     return learned(reseeded(learned(rough.on(sample, rough.places[rows]))))
 
 
-def _site(dataset: Dataset, sample: Sample, heights: tuple[float, float]) -> Site:
+def _site(dataset: Dataset, log: Log, sample: Sample, heights: tuple[float, float]) -> Site:
     listed = np.array([*dataset.anchors.values()])
     elsewhere = sample.heard & (np.abs(sample.listed - listed[sample.anchor]).max(axis=2) > 1e-3)
     return Site(
         names=list(dataset.anchors),
         listed=listed,
         standing=(np.bincount(sample.anchor[elsewhere], minlength=len(listed)) == 0).tolist(),
-        agents=int(sample.agent.max()) + 1,
+        agents=max(len(log.agents), 1),
         heights=heights,
     )

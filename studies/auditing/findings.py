@@ -11,7 +11,7 @@ from .estimates import Estimate, estimate, wall_allowance
 from .fit import Fit
 from .model import FREED, OFFSET, SHIFT, TERMS, Fault
 from .sample import FEWEST_READINGS
-from .search import CLOSE, Case
+from .search import CLOSE, MIRRORED, Case
 
 Verdict = Literal["ok", "offset", "moved", "swapped", "stuck", "noisy", "unknown"]
 
@@ -22,6 +22,8 @@ _VAGUE, _VAGUE_PLAYS = (
     6.0,
 )  # metres and plays: a deviation over both leaves an anchor unchecked
 _WORTH_TELLING = 3.0  # in log odds, 20 to 1: a rival within this is named beside a finding
+_NARROW = np.radians(6)  # the deviation of the directions from which an anchor is seen
+_CLOSE_IF_NARROW = 5.0  # in log odds
 _OFTEN = 0.25  # a share of long or short readings that is worth telling of
 
 
@@ -60,7 +62,8 @@ def _doubt_of_all(fit: Fit) -> str:
     if noise.sigma > _MISFIT * np.median(fit.geometry[1][model.live]):
         return sentences.misfit(noise.sigma)
     span = np.linalg.norm(np.diff(np.quantile(fit.places[:, :2], (0.05, 0.95), axis=0), axis=0))
-    if span < _STILL * max(noise.sigma, noise.play) and span < np.ptp(model.site.listed) / 4:
+    extent = np.ptp(model.site.listed, axis=0).max()
+    if span < min(_STILL * max(noise.sigma, noise.play), extent / 4):
         return sentences.STILL
     return ""
 
@@ -99,7 +102,8 @@ def _vague(fit: Fit, found: Estimate) -> bool:
 
 def _accused(fit: Fit, case: Case, doubt: str) -> dict[int, Finding]:
     fault, names = case.fault, fit.model.site.names
-    rivals, outsiders = _rivals(fit, case, CLOSE), _rivals(fit, case, _WORTH_TELLING)
+    close = _CLOSE_IF_NARROW if _seen_narrowly(fit, fault.anchors[0]) else CLOSE
+    rivals, outsiders = _rivals(fit, case, close), _rivals(fit, case, max(close, _WORTH_TELLING))
     candidates = tuple(sentences.candidate(*one) for one in [(fit, fault), *outsiders])
     # Two swaps that mirror each other are one fault: either mends the list.
     mirrors = [rival for _, rival in rivals if rival.kind == fault.kind == "swapped"]
@@ -139,6 +143,12 @@ def _accused(fit: Fit, case: Case, doubt: str) -> dict[int, Finding]:
     return findings
 
 
+def _seen_narrowly(fit: Fit, anchor: int) -> bool:
+    """From one side, an offset and a shift differ by less than the errors that follow the place."""
+    directions = fit.geometry[0][fit.model.sample.of(anchor)]
+    return bool(np.linalg.norm(directions.std(axis=0)) < _NARROW)
+
+
 def _verdict(fault: Fault, correction: Floats) -> Verdict:
     """An anchor with both a shift and an offset goes by the larger."""
     if fault.kind in ("swapped", "stuck", "noisy", "offset"):
@@ -151,7 +161,8 @@ def _rivals(fit: Fit, case: Case, within: float) -> list[tuple[Fit, Fault]]:
     kept = [(fit, case.fault)]
     for odds_against, other in case.rivals:
         rival = other.model.faults[-1]
-        if odds_against < within and not any(_same((other, rival), one) for one in kept):
+        close = odds_against < (MIRRORED if rival.kind == case.fault.kind == "swapped" else within)
+        if close and not any(_same((other, rival), one) for one in kept):
             kept.append((other, rival))
     return kept[1:]
 

@@ -139,5 +139,5 @@ def _write_anchors(path: Path, done: Audit) -> None:
             place = done.dataset.anchors[finding.other or name]
             if not finding.other:
                 place = (place + correction[SHIFT]).round(9).tolist()
-            offset = float(correction[OFFSET])
+            offset = done.dataset.range_offsets.get(name, 0.0) + float(correction[OFFSET])
             table.add([text_cell(name), *place, round(offset, 9) + 0.0])

@@ -30,7 +30,9 @@ def first_guess(times: Floats, residuals: Floats, noise: Noise) -> float:
 def retimed(fit: Fit, fault: Fault) -> Fault:
     """The fault with the onset that suits its fitted terms best; with none, if that is early."""
     times, gains = _gains(fit, fault, fit.model.sample)
-    first = _best_split(gains)
+    first, sample = _best_split(gains), fit.model.sample
+    if sample.of(fault.anchors[0])[sample.times >= times[first]].sum() < FEWEST_READINGS:
+        return fault
     terms = fit.model.terms(fit.unknowns - fit.model.mean)[fault.anchors[0]]
     return replace(
         fault, since=float(times[first]) if first >= FEWEST_READINGS else -np.inf, guess=terms

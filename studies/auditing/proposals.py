@@ -55,7 +55,8 @@ def proposals(fit: Fit, anchor: int) -> Iterator[tuple[Fault, Fit]]:
             fault = Fault(kind, (anchor,), since, guess)
             yield fault, without.under((*faults, fault))
         for fault in _swaps(fit, seen, anchor, since):
-            yield fault, reseeded(without.under((*faults, fault)))
+            starts = (reseeded(near.under((*faults, fault))) for near in (without, fit))
+            yield fault, min(starts, key=lambda start: start.cost)
 
 
 class _Seen:
@@ -139,7 +140,8 @@ def _swaps(fit: Fit, seen: _Seen, anchor: int, since: float) -> list[Fault]:
     """In a small site the pair's other anchor spoils the places too, so all pairs are tried."""
     site, faults = fit.model.site, fit.model.faults
     taken = {j for fault in faults for j in fault.anchors} | {anchor}
-    others = [j for j, stands in enumerate(site.standing) if stands and j not in taken]
+    heard = fit.per_slot(fit.model.live) >= FEWEST_READINGS
+    others = [j for j, stands in enumerate(site.standing) if stands and heard[j] and j not in taken]
     if not site.standing[anchor] or np.abs(seen.residuals).mean() < 2 * _NOTABLE * LEAST_PLAY:
         return []
     if len(site.names) > _SMALL_SITE:

@@ -15,7 +15,7 @@ from .model import Fault, Kind
 from .onsets import retimed
 from .placing import reseeded
 from .proposals import proposals, suspects
-from .walls import could_be_a_wall
+from .walls import could_be_a_wall, could_be_walls, folds_the_walk
 
 # The prior odds that an anchor has each fault, and that a fault begins at a given part of the log.
 _ODDS: dict[Kind, float] = {
@@ -24,6 +24,7 @@ _ODDS: dict[Kind, float] = {
 }
 _ONSET_ODDS = 0.005
 CLOSE = 1.1  # in log odds, 3 to 1: a rival within this explains the log as well
+MIRRORED = 8.0  # likewise for two swaps, whose fits start far apart and end less alike
 _LENIENCE = 4.0  # in log odds: how unlikely a fault may be and still be tried
 _PLAIN = 30.0  # a gain that needs no second look before the search goes on
 _MOST_WALLED = 3  # faults kept though walls could explain them: together they may be the only ones
@@ -50,12 +51,15 @@ def score(fit: Fit) -> float:
     return fit.surprise - float(np.log(odds).sum())
 
 
-def search(fit: Fit, step: Callable[[], None]) -> tuple[Fit, list[Case]]:
+def search(plain: Fit, step: Callable[[], None]) -> tuple[Fit, list[Case]]:
     """The fit may also hold faults that walls could explain, which make no case.
 
     `step` is called as the work goes on.
     """
-    fit = _extended(fit, step)
+    fit = _extended(plain, step)
+    kept = [fault for fault in fit.model.faults if not folds_the_walk(fit, fault, plain)]
+    if len(kept) < len(fit.model.faults):
+        fit = learned(reseeded(plain.under(tuple(kept))))
     if unmended := [fault for fault in fit.model.faults if not _mends(fit, fault)]:
         fit = _extended(_without(fit, unmended[0]), step)
     return _reviewed(fit, step)
@@ -66,7 +70,7 @@ def _extended(fit: Fit, step: Callable[[], None]) -> Fit:
         step()
         noise = fit.model.noise  # a fault that is yet to be found can pass for play in all anchors
         strict = fit.under(fit.model.faults, replace(noise, play=noise.usual_play)).solved()
-        walls = len(_walled(fit)) < _MOST_WALLED
+        walls = len(could_be_walls(fit)) < _MOST_WALLED
         tried = _tried(dict.fromkeys(suspects(strict), strict), strict, walls=walls)
         if not tried or (gain := score(strict) - score(tried[0])) < -_LENIENCE:
             break
@@ -79,7 +83,7 @@ def _extended(fit: Fit, step: Callable[[], None]) -> Fit:
 def _reviewed(fit: Fit, step: Callable[[], None]) -> tuple[Fit, list[Case]]:
     changes = len(fit.model.faults) + 1  # the noise moves with the faults, so rivals could cycle
     while True:
-        walled = _walled(fit)
+        walled = could_be_walls(fit)
         withouts = {f: _without(fit, f) for f in fit.model.faults}
         asked = min(_SURE + _PER_SHARE * fit.model.noise.blocked, _WARIEST)
         asked = _WARIEST if walled else asked
@@ -91,8 +95,9 @@ def _reviewed(fit: Fit, step: Callable[[], None]) -> tuple[Fit, list[Case]]:
         for fault in (fault for fault in fit.model.faults if fault not in walled):
             step()
             without = withouts[fault]
-            starts = dict.fromkeys(suspects(without), without)
-            starts |= dict.fromkeys(fault.anchors, fit.under(without.model.faults))
+            near = fit.under(without.model.faults)  # a swap leaves `without` too bent to start from
+            starts = dict.fromkeys(suspects(without), near if fault.kind == "swapped" else without)
+            starts |= dict.fromkeys(fault.anchors, near)
             tried = _tried(starts, without, walls=True)
             if changes and (better := _better(fit, fault, tried)):
                 fit, changes = learned(reseeded(better)), changes - 1
@@ -106,14 +111,10 @@ def _better(fit: Fit, fault: Fault, rivals: list[Fit]) -> Fit | None:
     """Of swaps that mirror each other, the one that comes first in the list is taken."""
     for rival in rivals:
         other, gain = rival.model.faults[-1], score(fit) - score(rival)
-        tie = other.kind == fault.kind == "swapped" and abs(gain) < CLOSE
+        tie = other.kind == fault.kind == "swapped" and abs(gain) < MIRRORED
         if other.anchors < fault.anchors if tie else gain > _NEGLIGIBLE:
             return rival
     return None
-
-
-def _walled(fit: Fit) -> list[Fault]:
-    return [fault for fault in fit.model.faults if could_be_a_wall(fit, fault)]
 
 
 def _without(fit: Fit, fault: Fault) -> Fit:
