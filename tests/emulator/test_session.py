@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -10,6 +11,8 @@ import pytest
 
 from anchorwatch.broker.mosquitto import find_mosquitto
 from anchorwatch.emulator import run, start
+from anchorwatch.emulator.session import LiveRun
+from anchorwatch.protocol.status import AgentStatus, AnchorStatus, Status
 
 SMALL = {
     "version": 1,
@@ -42,6 +45,13 @@ def alive(processes):
 def summary_in(folder):
     assert (folder / "report.html").stat().st_size > 1000
     return json.loads((folder / "summary.json").read_text())
+
+
+def test_the_page_names_every_method_and_field():
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    names = [name for name in vars(LiveRun) if not name.startswith("_")]
+    names += [*Status.model_fields, *AnchorStatus.model_fields, *AgentStatus.model_fields]
+    assert [name for name in names if f"`{name}`" not in page and f"`{name}(" not in page] == []
 
 
 def test_a_dict_runs_in_virtual_time():
