@@ -110,7 +110,7 @@ class Remote:
         finally:
             del self._waiting[answer]
         self.connection.check()
-        hint = "; it is going, so this user may have no right to ask" if run in self.runs() else ""
+        hint = "; it is overloaded, or this user has no right to ask" if run in self.runs() else ""
         raise RunError(f"the run {run} does not answer on {self.connection.address}{hint}")
 
 
