@@ -1,7 +1,7 @@
 """How the news of a faulty anchor spreads: who accuses it, and how that first gets to each agent.
 
-An agent *accuses* an anchor when its LLRs speak strongly against it and spare most of the others.
-One that blames half of its anchors or more knows that something is wrong, but not what.
+An agent *accuses* an anchor when its LLRs speak strongly against it, and against no other or few.
+One that blames several, and half of its anchors or more, knows that one is wrong but not which.
 """
 
 import math
@@ -12,7 +12,7 @@ from ..protocol.messages import Llr
 from ..protocol.status import Status
 from .flights import Airwaves, Broadcast, Flight
 
-ACCUSING = 3.0  # an LLR: odds of 20 to 1, and less than the coarsest quantizer's one step
+ACCUSING = 2.2  # an LLR: odds of 9 to 1, which outweigh a fault prior of 0.1
 _LULL = 1.0  # seconds without an accuser that a story outlasts, as a reply may merely be lost
 _MOST_STORIES = 12
 
@@ -49,7 +49,7 @@ class Story:
 
 def accused(message: Llr) -> list[str]:
     blamed = [anchor for anchor, llr in message.llr.items() if llr >= ACCUSING]
-    return blamed if 2 * len(blamed) < len(message.llr) else []
+    return blamed if len(blamed) == 1 or 2 * len(blamed) < len(message.llr) else []
 
 
 class News:

@@ -73,7 +73,7 @@ function describeRadio({ reach, hops, bitrate, access, llr_bits: bits }) {
   return [
     reach == null ? "unlimited reach" : `reach ${plain(reach)} m`,
     hops > 1 ? `up to ${hops} hops` : "no relaying",
-    bitrate ? `${plain(bitrate / size)} ${prefix}bit/s, ${access.toUpperCase()}` : "unlimited bit rate",
+    bitrate && `${plain(bitrate / size)} ${prefix}bit/s, ${access.toUpperCase()}`,
     bits && `${bits}-bit LLRs`,
   ]
     .filter(Boolean)

@@ -8,7 +8,7 @@ import pytest
 
 from anchorwatch.broker.impairments import Inlet
 from anchorwatch.dashboard import frames
-from anchorwatch.dashboard.news import accused
+from anchorwatch.dashboard.news import ACCUSING, accused
 from anchorwatch.dashboard.playback import Playback
 from anchorwatch.protocol.messages import Llr
 from anchorwatch.protocol.radio import ON_AIR
@@ -110,7 +110,7 @@ def test_news_takes_a_latency_for_each_hop(chain, latency):
         for event in read_events(folder)
         if isinstance(event, Received)
         and event.packet.body.kind == "llr"
-        and event.packet.body.llr.get("A1", 0) > 3
+        and event.packet.body.llr.get("A1", 0) >= ACCUSING
     )
     assert (story["anchor"], story["began"]) == ("A1", first)
     ways = [arrival[:2] for arrival in story["arrivals"]]
@@ -136,6 +136,7 @@ def test_a_second_fault_is_news_again(chain):
     assert stories == [[pytest.approx(0.52, abs=0.06)], [], [pytest.approx(2.02, abs=0.06)]]
 
 
-def test_an_agent_that_blames_half_of_its_anchors_accuses_none():
+def test_an_agent_that_blames_many_of_its_anchors_accuses_none():
     assert accused(Llr(llr={"A1": 9, "A2": 2, "A3": -4})) == ["A1"]
+    assert accused(Llr(llr={"A1": 9})) == ["A1"]  # judged by its ranges to other agents
     assert accused(Llr(llr={"A1": 9, "A2": 8, "A3": -4, "A4": -4})) == []
