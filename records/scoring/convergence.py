@@ -23,6 +23,7 @@ class Convergence:
         self._beliefs: dict[str, list[tuple[float, Estimate]]] = defaultdict(list)
         self._estimates: dict[str, Estimate] = {}
         self._sent: dict[str, Llr] = {}
+        self._revisions: dict[str, int] = {}  # the last that each has made, sent or not
 
     def ranged(self, agent: str, time: float, readings: Readings) -> None:
         self._ranged.setdefault(agent, time)
@@ -34,6 +35,8 @@ class Convergence:
     def estimated(self, agent: str, time: float, estimate: Estimate) -> None:
         self._ranged.setdefault(agent, time)
         self._estimates[agent] = estimate
+        if estimate.heard is not None and agent not in self._protocols:
+            self._revisions[agent] = estimate.revision or self._revisions.get(agent, 0)
         self._beliefs[agent].append((time, estimate))
 
     def quiet(self, link: Link, online: Collection[str]) -> bool:
@@ -55,6 +58,8 @@ class Convergence:
         listening = {a: self._estimates[a] for a in agents if self._estimates[a].heard is not None}
         if any(e.revision is None and not e.exhausted for e in listening.values()):
             return False
+        if any(map(self._is_queued, listening)):
+            return False
         for agent, estimate in listening.items():
             anchors, heard = self._anchors(agent), estimate.heard or {}
             unheard = {
@@ -69,6 +74,11 @@ class Convergence:
             if unheard and not unheard.isdisjoint(self._connected(agent, unheard, carries)):
                 return False
         return True
+
+    def _is_queued(self, agent: str) -> bool:
+        """Whether its last LLRs still wait for the shared channel."""
+        sent = self._sent.get(agent)
+        return agent in self._revisions and (sent is None or sent.revision < self._revisions[agent])
 
     def _unheard_beliefs(self, agent: str) -> set[str]:
         """The peers that it ranges to, and whose last belief of their position it lacks."""
@@ -124,7 +134,7 @@ class Convergence:
             return None
         if not any(self._estimates[agent].position for agent in honest):
             return None
-        if not self._complete(honest, _always):
+        if any(map(self._is_queued, self._estimates)) or not self._complete(honest, _always):
             return None
         if not all(map(self._is_linked, self._protocols.intersection(honest))):
             return None

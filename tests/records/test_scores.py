@@ -187,9 +187,10 @@ def test_the_binned_roc_area_is_the_exact_one_and_a_true_posterior_is_calibrated
 
 @pytest.fixture
 def snapshot(new_story):
-    def play(beliefs, heard=1, **last):
+    def play(beliefs, heard=1, sent=1, **last):
         story = new_story(mode="snapshot")
         story.send(0, "T1", Llr(llr={"A": 1.0}, revision=1))
+        story.send(0, "T2", Llr(llr={}, revision=sent))
         story.believes(0.5, "T1", 0, A=0.0)
         for time, p in beliefs:
             fields = {"revision": 1, "heard": {"T1": heard}, **last}
@@ -205,8 +206,9 @@ def test_convergence_runs_from_the_last_ranges_to_the_last_entry_into_the_band(s
     assert summary["error_mean_m"] == summary["tracking_error_mean_m"] == (0 + 6) / 2
 
 
-def test_a_message_still_on_its_way_means_not_converged(snapshot):
-    summary = snapshot([(1, 0.2)], heard=0)
+@pytest.mark.parametrize("behind", [{"heard": 0}, {"sent": 0}])
+def test_a_message_still_queued_or_on_its_way_means_not_converged(snapshot, behind):
+    summary = snapshot([(1, 0.2)], **behind)
     assert (summary["converged"], summary["convergence_time_s"]) == (False, None)
 
 
