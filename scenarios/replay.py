@@ -3,16 +3,20 @@
 import json
 import re
 from collections import defaultdict
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal, TypeVar
 
 from ..anchors.routes import Route
 from ..detection import Observation, Survey
 from ..protocol.errors import InputError
 from ..protocol.values import ID_PATTERN
+from ..records.dataset import Dataset
 from ..records.readers import read_dataset
 from ..records.readers.options import UnsettledError
 from .recording import RecordingSpec
 
+_T = TypeVar("_T")
 _TAIL = 0.5  # seconds after the last fix, for its replies and LLRs to arrive
 
 
@@ -25,6 +29,7 @@ class Replay:
             raise InputError(f"{error.problem}; settle it with, for example, {mend}") from None
         if not dataset.anchors or not dataset.epochs:
             raise InputError(f"{spec.path} needs anchors.csv and measurements to be replayed")
+        dataset = _with_topic_ids(dataset)
         self.measures: Literal["range", "rss"] = dataset.measures
         self.anchors = dataset.anchors
         self.notes = dataset.notes
@@ -60,3 +65,37 @@ class Replay:
                     f"{name!r} in {spec.path} cannot be a node's id in a topic: "
                     "use up to 64 letters, digits and _.-"
                 )
+
+
+def _with_topic_ids(dataset: Dataset) -> Dataset:
+    """With dashes for the colons and spaces in ids such as MAC addresses, unless ids clash."""
+    survey = dataset.survey
+    names = {*dataset.anchors, *(epoch.agent for epoch in dataset.epochs)}
+    names |= {*survey.anchors} if survey else set()
+    new = {name: re.sub("[: ]", "-", name) for name in sorted(names) if re.search("[: ]", name)}
+    if not new or len({*new.values()} - names) < len(new):
+        return dataset
+
+    def renamed(by_name: Mapping[str, _T]) -> dict[str, _T]:
+        return {new.get(name, name): value for name, value in by_name.items()}
+
+    def each(ids: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(new.get(name, name) for name in ids)
+
+    old = next(iter(new))
+    return replace(
+        dataset,
+        anchors=renamed(dataset.anchors),
+        epochs=[
+            replace(
+                e, agent=new.get(e.agent, e.agent), anchors=each(e.anchors), peers=renamed(e.peers)
+            )
+            for e in dataset.epochs
+        ],
+        truth=renamed(dataset.truth),
+        survey=survey and replace(survey, anchors=each(survey.anchors)),
+        notes=(
+            *dataset.notes,
+            f"a node's id has dashes for colons and spaces: {old} is {new[old]}",
+        ),
+    )
