@@ -61,19 +61,18 @@ def compose(request, image, tmp_path, need, monkeypatch):
     yield run
     print(run("logs", "--no-color", "--tail", "15"))
     run("down", "--timeout", "1")
+    if (built := os.environ["ANCHORWATCH_IMAGE"]) != image:
+        works("docker", "rmi", built)
 
 
 @pytest.fixture
 def no_image_yet(compose, tmp_path, monkeypatch):
     """So `up` has to build one, from the checkout."""
-    name = f"anchorwatch:test{secrets.token_hex(3)}"
-    monkeypatch.setenv("ANCHORWATCH_IMAGE", name)
+    monkeypatch.setenv("ANCHORWATCH_IMAGE", f"anchorwatch:test{secrets.token_hex(3)}")
     monkeypatch.setenv("ANCHORWATCH_SOURCE", str(ROOT))
     if BASE:
         override = {"services": {"broker": {"build": {"args": {"BASE": BASE}, "network": "host"}}}}
         (tmp_path / "docker-compose.override.yml").write_text(json.dumps(override))
-    yield
-    subprocess.run(["docker", "rmi", "--force", "--no-prune", name], capture_output=True)
 
 
 @pytest.mark.usefixtures("no_image_yet")
