@@ -7,14 +7,16 @@ RUN apt-get update \
         ca-certificates mosquitto mosquitto-clients python3 python3-venv \
     && apt-get clean \
     && rm -rf /var/lib/apt/lists/* \
-    && python3 -m venv /opt/venv \
+    && python3 -m venv --without-pip /opt/venv \
     && useradd --uid 10001 --no-create-home anchorwatch
 ENV PATH=/opt/venv/bin:$PATH PYTHONUNBUFFERED=1
 
 # The dependencies come before the source, so that a change of code does not fetch them again.
-# Their test suites and what only a compiler reads are left out.
+# Debian's pip is slow to find wheels, so it only installs a newer one. The dependencies' test
+# suites, and what only a compiler reads, are left out.
 COPY pyproject.toml constraints.txt /src/
 RUN python -c 'import tomllib; print(*tomllib.load(open("/src/pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > /src/needs.txt \
+    && python "$(ls /usr/share/python-wheels/pip-*.whl)/pip" install --no-cache-dir --no-compile "pip>=25.1" \
     && pip install --no-cache-dir --no-compile -c /src/constraints.txt -r /src/needs.txt \
     && find /opt/venv/lib -type d -name tests -prune -exec rm -r {} + \
     && find /opt/venv/lib -type f -regex '.*\.\(a\|c\|cpp\|pxd\|pyx\)' -delete

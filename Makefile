@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# setuptools warns of every editable install that has a layout like ours.
+PIP_INSTALL := PIP_COMPILE=0 PYTHONWARNINGS="ignore:Editable installation" $(BIN)/pip install
 # Every node is a process, and each would else compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -30,12 +32,14 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # The tested versions if each has a wheel for this system, and else the newest that have one.
-# Most installed modules are never imported, and compiling them would be most of the wait.
+# Most of the wait would go to an older pip's slow search for wheels, and to compiling modules that
+# are never imported. pip 25.1 also shows its progress.
 define install
 	@echo "Installing into .venv; this takes about half a minute, once."
-	@PIP_COMPILE=0 $(BIN)/pip install --only-binary :all: -c constraints.txt -e $(1) || { \
+	-@$(PIP_INSTALL) --quiet "pip>=25.1"
+	@$(PIP_INSTALL) --only-binary :all: -c constraints.txt -e $(1) || { \
 		echo "The tested versions do not install here, so pip now chooses others that do."; \
-		PIP_COMPILE=0 $(BIN)/pip install --prefer-binary -e $(1); }
+		$(PIP_INSTALL) --prefer-binary -e $(1); }
 endef
 
 .venv/.ready: pyproject.toml constraints.txt | $(BIN)/pip
