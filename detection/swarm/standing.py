@@ -92,10 +92,11 @@ def _misfit(references: References, verdicts: Floats, around: float) -> float:
     range, so a neighbour's that is far too short shows a fold, and keeps the shape soft there.
     """
     count, own = references.measured, 0.0
+    most = min(MOST_LONG, math.sqrt(1.0 + count / 4))  # one bad link must not stop the cooling
     residuals, wrong = verdicts[RESIDUAL].tolist(), references.table[:, WRONG].tolist()
     for i in range(count):
         fold = residuals[i] < 0 and wrong[i] < 0.5 and references.kinds[i] != ANCHOR
-        own += min(abs(residuals[i]), around * (MOST_SHORT if fold else MOST_LONG)) ** 2 / count
+        own += min(abs(residuals[i]), around * (MOST_SHORT if fold else most)) ** 2 / count
     return math.sqrt(COOLING * around * around + (1.0 - COOLING) * own)
 
 

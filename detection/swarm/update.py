@@ -13,7 +13,7 @@ from .probes import made_up_errors, respond
 from .references import References, gather
 from .site import LEAST_NOISE, Site
 from .situation import Situation
-from .standing import assess
+from .standing import CALM, assess
 from .trust import probability, suspicions
 from .verdicts import FORCE, LLR, judge
 
@@ -43,19 +43,16 @@ def update(
 ) -> Update:
     """`p_faulty` is from the prior and the peers, for every anchor in `known` and `paths`."""
     odds = suspicions(known.name, beliefs)
-    site = known.site.shared_with(
-        [
-            belief
-            for peer, belief in beliefs.items()
-            if belief.standing != "rough" and odds[peer] < 0
-        ]
-    )
+    trusted = [belief for peer, belief in beliefs.items() if odds[peer] < 0]
+    site = known.site.shared_with([belief for belief in trusted if belief.standing == "pinned"])
     p_wrong = {peer: probability(odds[peer]) for peer in beliefs}
     references = gather(known, beliefs, paths, site, p_faulty=p_faulty, p_wrong=p_wrong)
     scene = _scene(known, references, site)
     found = Found(*search(scene))
     own = np.array([made_up_errors(known.name, f"/{axis}") for axis in "xyz"])
-    probes = respond(scene, found.point, references.errors, references.probes, own)
+    # Rough neighbours' probes still hold their first guesses, which would take long to fade.
+    firmly = scene._replace(table=scene.table[: scene.firm]) if len(found.still_open) else scene
+    probes = respond(firmly, found.point, references.errors, references.probes, own)
     spread = probes @ probes.T / PROBES
     verdicts = judge(scene, found.point, found.play, (spread[0, 0] + spread[1, 1]) / 2)
     standing, misfit, paths = assess(
@@ -70,7 +67,7 @@ def update(
     )
     pinned = standing == "pinned"
     inland = pinned and references.solid >= MOSTLY * (len(known.anchors) + len(known.peers))
-    if inland:
+    if inland or (pinned and misfit < CALM * site.noise):
         site = site.after(verdicts, references.kinds, least_noise=known.sigma or LEAST_NOISE)
     if standing == "mirrored":  # neither of its places may owe anything to a rough neighbour
         found = found._replace(point=found.still_open[0], play=found.firm_play)
