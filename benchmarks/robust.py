@@ -2,7 +2,8 @@
 
     python benchmarks/robust.py [--data FOLDER] [--effort 1] [SECTION]...
 
-FOLDER holds the recordings intel-ftm and lias-uwb. `--effort` multiplies the numbers of networks.
+FOLDER holds the recordings intel-ftm, lias-uwb, hanyang-outdoor and tiers-fault. `--effort`
+multiplies the numbers of networks. See also robust_flaws.py and robust_constants.py.
 Errors are mean horizontal distances in metres. The other methods have no memory, so in long runs
 they are scored on every tenth epoch.
 """
@@ -16,9 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from robust_worlds import Lie, World, distances, misses, network, play, site
+from robust_worlds import Lie, World, distances, figures, misses, network, play, played, site
 
-from anchorwatch.detection import Fix
 from anchorwatch.records.dataset import Dataset
 from anchorwatch.records.readers import read_dataset
 from anchorwatch.studies import locate
@@ -26,7 +26,7 @@ from anchorwatch.studies.locating.driver import Locator, Request
 
 RIVALS = {"ls": "ls", "soft_l1": "robust_worlds:SoftL1", "factor-graph": "factor-graph"}
 SPARSE = slice(None, None, 10)
-HEIGHTS = {"intel-ftm": 1.4, "lias-uwb": 0.97}
+HEIGHTS = {"intel-ftm": 1.4, "lias-uwb": 0.97, "hanyang-outdoor": 1.15, "tiers-fault": 0.11}
 LIES: dict[str, Lie] = {
     "invert x10": lambda own, _: {a: -10 * llr for a, llr in own.items()},
     "invert x0.5": lambda own, _: {a: -0.5 * llr for a, llr in own.items()},
@@ -135,16 +135,7 @@ def collusion(effort: float) -> None:
 
 
 def covered(method: str, worlds: Sequence[World]) -> float:
-    def holds(fix: Fix, miss: np.ndarray) -> bool:
-        (xx, xy, yy), (x, y) = fix.covariance or (0.0, 0.0, 0.0), miss
-        return yy * x * x - 2 * xy * x * y + xx * y * y < 5.991 * (xx * yy - xy * xy)
-
-    hits = []
-    for world in worlds:
-        fixes = play(method, world)
-        for epoch, errors in zip(fixes, misses(fixes, world), strict=True):
-            hits += map(holds, epoch, errors)
-    return float(np.mean(hits))
+    return figures(*played(method, worlds))[1]
 
 
 def regions(effort: float) -> None:

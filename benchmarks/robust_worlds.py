@@ -1,7 +1,8 @@
-"""Simulated networks for robust.py, and a loop that plays any method in them."""
+"""Simulated networks for the benchmarks of `robust`, and a loop that plays any method in them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -107,12 +108,40 @@ def site(
     return World(setup, places, times, truth, ranges)
 
 
+def flawed(
+    seed: int, anchors: int, size: float, sigma: float, offsets: float, survey: float, speed: float
+) -> World:
+    """A square with anchors round it, whose own offsets and survey errors have these deviations.
+
+    The noise is white, and all ranges share an offset of about 0.1 m. A tag walks for 300 epochs at
+    5 Hz, or rests for 60.
+    """
+    random, flat = np.random.default_rng(seed), np.array([1.0, 1.0, 0.0])
+    angles = 2 * np.pi * (np.arange(anchors) + random.uniform(0.2, 0.8, anchors)) / anchors
+    rays = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    places = (rays / np.abs(rays).max(axis=1, keepdims=True) + flat) / 2 * size
+    times = 0.2 * np.arange(300 if speed else 60)
+    phases = times[:, None, None] * speed / size * [2.0, 2.9, 0.0] + random.uniform(0, 7, 3)
+    truth = size * (0.5 + 0.4 * np.sin(phases)) * flat
+    ranges = distances(truth, places + random.normal(0, survey, places.shape) * flat)
+    ranges += random.normal(0, 0.1) + random.normal(0, offsets, anchors)
+    ranges += random.normal(0, sigma, ranges.shape)
+    area = (-0.1 * size, -0.1 * size, 1.1 * size, 1.1 * size)
+    return World(Setup(area=area, max_range=1.7 * size, sigma=sigma), places, times, truth, ranges)
+
+
 def play(
-    method: str, world: World, *, cooperate: bool = True, liars: int = 0, lie: Lie | None = None
+    method: str,
+    world: World,
+    *,
+    cooperate: bool = True,
+    liars: int = 0,
+    lie: Lie | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> list[list[Fix]]:
     """The honest agents' fixes, per epoch. The last `liars` agents send `lie` of their LLRs."""
     agents = world.truth.shape[1]
-    detectors = [make_detector(method, world.setup) for _ in range(agents)]
+    detectors = [make_detector(method, world.setup, options) for _ in range(agents)]
     names = np.array([f"A{n + 1}" for n in range(len(world.anchors))])
     cooperate = cooperate and detectors[0].cooperative
     rounds = 4 if cooperate and len(world.times) == 1 else 1
@@ -139,3 +168,19 @@ def misses(fixes: list[list[Fix]], world: World) -> Floats:
     centre = np.reshape(world.setup.area, (2, 2)).mean(axis=0)
     found = np.array([[fix.position[:2] if fix.position else centre for fix in f] for f in fixes])
     return found - world.truth[:, : found.shape[1], :2]
+
+
+def played(method: str, worlds: Sequence[World]) -> tuple[list[Fix], Floats]:
+    """Every fix in these worlds, and what it misses by."""
+    runs = [play(method, world) for world in worlds]
+    missed = [misses(run, world).reshape(-1, 2) for run, world in zip(runs, worlds, strict=True)]
+    return [fix for run in runs for epoch in run for fix in epoch], np.concatenate(missed)
+
+
+def figures(fixes: Sequence[Fix], missed: Floats) -> tuple[float, float, float]:
+    """The mean error, the share in the 95% region, and its median longer half-axis per RMSE."""
+    (xx, xy, yy), (x, y) = np.array([fix.covariance or (0, 0, 0) for fix in fixes]).T, missed.T
+    inside = yy * x * x - 2 * xy * x * y + xx * y * y < 5.991 * (xx * yy - xy * xy)
+    axes = np.sqrt(5.991 * ((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+    rmse = np.sqrt(np.mean(x * x + y * y))
+    return float(np.hypot(x, y).mean()), float(inside.mean()), float(np.median(axes) / rmse)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .base import Floats, MethodError, Observation, Setup, Survey
 from .rough_fit import Crossings, Heights, crossings, ranging_noise, rough_scale
+from .unseen_height import shown_height
 
 Area = tuple[float, float, float, float]
 
@@ -46,6 +47,7 @@ def guess_setup(
         observations = [observation for observation in observations if observation.anchors]
         if height is None and heights is None:
             heights = _heights(observations)
+            height = None if heights else shown_height(observations)
         area = area or _area(observations, heights if height is None else (height, height))
     x0, y0, x1, y1 = map(float, area)
     if max_range is None:

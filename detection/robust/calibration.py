@@ -50,6 +50,7 @@ class Calibration:
         self.precision = np.diag(self._start[:, 1] ** -2.0)
         self.guess = self.mean.copy()  # the newest posterior mean
         self.scale_doubt = 1.0  # the belief's deviation
+        self._places = 0
         self._stay = 0  # epochs at this place
 
     @property
@@ -70,7 +71,7 @@ class Calibration:
     def plausible(self) -> tuple[float, float]:
         """How large the offset and the scale's error may well be, given those seen."""
         model, c = self._model, self._constants
-        usual = offset_of(c.offset_doubt, model), min(2 * model.usual_scale, model.wrong_scale)
+        usual = offset_of(c.offset_doubt, model), min(model.usual_scale, model.wrong_scale)
         return math.hypot(usual[0], self.offset), math.hypot(usual[1], self.scale - 1.0)
 
     def firmness(self, half: float) -> Floats:
@@ -127,8 +128,11 @@ class Calibration:
         self._stay = 1 if moved else self._stay + 1
         worth = [n / (1.0 + (n - 1) * persistence) for n in (self._stay, self._stay + 1)]
         weight = 1.0 if moved else worth[1] - worth[0]
+        # The first places were judged with a poor calibration, so they fade sooner.
+        c, self._places = self._constants, self._places + moved
+        keep = 1.0 - weight * max(c.forgetting, 1.0 / (c.settling + self._places))
         self.scale_doubt = _absorb(
-            self.mean, self.precision, mean, covariance, draws, weight, self._start, self._constants
+            self.mean, self.precision, mean, covariance, draws, weight, keep, self._start, c
         )
 
 
@@ -140,6 +144,7 @@ def _absorb(
     new_covariance: Floats,
     draws: float,
     weight: float,
+    keep: float,
     start: Floats,
     c: Start,
 ) -> float:
@@ -147,7 +152,7 @@ def _absorb(
 
     It returns the new deviation of the scale.
     """
-    size, doubt, keep = SIZE - HEIGHT, SIZE / (SIZE + draws), 1.0 - c.forgetting * weight
+    size, doubt = SIZE - HEIGHT, SIZE / (SIZE + draws)
     matrix, shift = np.empty((size, size)), np.empty(size)
     for a in range(size):
         for b in range(size):

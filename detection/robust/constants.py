@@ -23,8 +23,8 @@ class Model(NamedTuple):
     usual_scale: float = 0.005  # deviation of the common scale from 1, at most sites [physics]
     wrong_scale: float = 0.05  # and at the others: wrong units of time, or smoothing [physics]
     wrong_scale_share: float = 0.03  # of sites [tuned]
-    least_noise: float = 0.04  # m: multipath, however steady the ranges; at most sigma [physics]
-    least_excess: float = 0.15  # m: the usual excess of a blocked link is at least this [physics]
+    least_noise: float = 0.0  # m: set from the option `multipath`, up to half a given sigma
+    least_excess: float = 0.3  # m: the usual excess of a blocked link is at least this [physics]
     mimic: float = 0.125  # chance that a reflection adds just what a fault would: LLR 2 [tuned]
     mimic_onset: float = 2.0  # sigmas of excess from which that holds in full [tuned]
     detour: float = 0.5  # lengths of excess beyond which reflections grow rare [physics]
@@ -41,17 +41,18 @@ class Start(NamedTuple):
 
     height_doubt: float = 0.8  # makes the height near to uniform between its bounds [rule]
     offset_doubt: float = 1.3  # gives offsets of decimetres, with tails of metres [physics]
-    noise: float = 0.015  # lengths, if no sigma is given: decimetres for UWB in a hall [physics]
+    noise: float = 0.02  # lengths, if no sigma is given: decimetres for UWB in a hall [physics]
     noise_doubt: float = 1.1  # in the log: a factor of 3, which spans UWB and Wi-Fi [physics]
     given_noise_doubt: float = 0.25  # in the log: a given sigma is right to 25% [tuned]
     excess: float = 3.7  # sigmas that a blocked link's excess has beyond the first [tuned]
     excess_doubt: float = 1.0  # in the log [tuned]
-    blocked_odds: float = 0.5  # of a link, at a site of which nothing is known [tuned]
-    blocked_doubt: float = 1.5  # in the log [tuned]
+    blocked_odds: float = 0.35  # of a link, at a site of which nothing is known [tuned]
+    blocked_doubt: float = 2.0  # in the log [tuned]
     given_blocked_odds: float = 0.05  # where a sigma is given [tuned]
     given_blocked_doubt: float = 1.8  # in the log [tuned]
     growth_doubt: float = 1.0  # makes the growth with distance near to uniform on 0..1 [rule]
     forgetting: float = 0.02  # of the belief, per independent epoch [tuned]
+    settling: float = 6.0  # places; at the n-th, 1 / (this + n) is forgotten at least [tuned]
     height_drift: float = 0.002  # variance that the height gains per independent epoch [tuned]
     scarce_widening: float = 0.3  # of the belief, by an epoch with no useful draws [tuned]
 
@@ -59,10 +60,12 @@ class Start(NamedTuple):
 class Anchors(NamedTuple):
     """Each anchor's own offset and survey error (offsets.py)."""
 
-    lasting_share: float = 0.5  # of the persistent variance, expected to be offsets [tuned]
+    lasting_share: float = 0.25  # of the persistent variance, expected to be offsets [tuned]
     spread_weight: float = 3.0  # anchors' worth of belief in the expected spreads [tuned]
-    repeats: float = 6.0  # successive places share their multipath: so many count as one [tuned]
-    least_multipath: float = 0.1  # share of the variance that belongs to the place [tuned]
+    repeats: float = 24.0  # places that count as one, if their errors persist [tuned]
+    lenient_repeats: float = 3.0  # likewise, in the search for an anchor that is off [tuned]
+    lenience: float = 1.5  # limits of excess up to which that search believes a range [tuned]
+    least_multipath: float = 0.01  # share of the variance that belongs to the place [tuned]
     forgetting: float = 0.002  # per place [tuned]
     limit: float = 2.5  # sigmas: an offset within this, or `largest_offset`, is no fault [rule]
     outlying: float = 4.0  # deviation of the offset of an anchor that is off, in limits [tuned]
@@ -70,10 +73,11 @@ class Anchors(NamedTuple):
     short_odds: float = 0.2  # that it is off and short, per unit of the fault prior [tuned]
     short_width: float = 3.0  # sigmas at which a short range teaches half as much [tuned]
     long_width: float = 2.0  # and a long one that was not believed, a quarter as much [tuned]
-    lead_places: int = 3
+    lead_places: int = 3  # from which this fit gives the common offset too [tuned]
     short_noise: float = 3.0  # factor on the noise of a short anchor's corrected range [tuned]
     patience: int = 3  # epochs that refute an offset before it is dropped [tuned]
-    refit_growth: float = 0.05  # of the evidence, after which the offsets are refitted [effort]
+    eager_places: int = 10  # the first so many places each get a fit, then one in so many [effort]
+    refit_growth: float = 0.15  # of the evidence, after which the offsets are refitted [effort]
     remembered: int = 32  # anchors, or as many as are heard at once [effort]
 
 
@@ -85,14 +89,16 @@ class Memory(NamedTuple):
     window: float = 33.0  # epochs over which the persistence of errors is measured [tuned]
     chance: float = 0.08  # a correlation that white noise can show in that window [rule]
     least_change: float = 0.02  # one less the highest persistence [tuned]
+    least_seen: float = 0.05  # share of the noise's variance that is taken to be seen [tuned]
     clip: float = 4.0  # sigmas: a residual counts as no more in the persistence [rule]
     noisier: float = (
         4.0  # a blocked link's variance from epoch to epoch over a good one's [physics]
     )
     as_steady: float = 0.3  # share of bad links that are no noisier than good ones [tuned]
     jitter_window: float = 12.0  # epochs over which a link's variance is measured [tuned]
-    jitter_worth: float = 0.4  # of an epoch in it, as noise has heavy tails [tuned]
+    jitter_worth: float = 0.6  # of an epoch in it, as noise has heavy tails [tuned]
     most_jitter: float = 2.0  # log odds that its noise alone can put against a link [tuned]
+    place_change: float = 0.5  # share of that measurement which a new place outdates [tuned]
     unheard_odds: float = 0.1  # share of its log odds that it loses per epoch [tuned]
     unheard_good: float = 0.3  # share of its good name that it loses per epoch unheard [tuned]
 
@@ -112,7 +118,8 @@ class Motion(NamedTuple):
     run_up: float = 10.0  # seconds of acceleration that a restarted filter allows for [tuned]
     slow_error: float = 0.75  # the slowest filter's error over its covariance: no lag [rule]
     agile_error: float = 1.3  # the agile ones', which win in turns, where they lag [tuned]
-    hidden: float = 0.5  # variance that mimics a shift, per variance that persists [tuned]
+    misjudged: float = 2.0  # widening of a moving agent's region, per share blocked [tuned]
+    hidden: float = 0.9  # variance that mimics a shift, per variance that persists [tuned]
 
 
 class Trust(NamedTuple):

@@ -1,6 +1,6 @@
 """What one agent has learned of the site, for people to read. No fix depends on it."""
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,12 +16,12 @@ class Findings:
     sigma: float = 0.0
     offset: float = 0.0
     scale: float = 1.0
+    scale_doubt: float = 0.0
     fixes: int = 0
     height_doubt: float = 0.0  # the sum over the fixes of the height's deviation
     mirrored_heights: int = 0  # fixes whose height has a mirror image
     contradicted: int = 0  # fixes whose ranges contradict the anchors
     swaps: set[tuple[str, str]] = field(default_factory=set)
-    short: Counter[str] = field(default_factory=Counter)  # fixes in which each is known to be
     excesses: defaultdict[str, deque[float]] = field(
         default_factory=lambda: defaultdict(lambda: deque(maxlen=_PLACES))
     )  # each anchor's range less what the common calibration expects, once per place

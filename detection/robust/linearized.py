@@ -60,20 +60,15 @@ def _gain(lines: Floats, weights: Floats, held: Floats, work: Floats, gain: Floa
 
 @kernel
 def accumulate(
-    evidence: Floats,
-    slots: np.ndarray,
-    lines: Floats,
-    weights: Floats,
-    ranges: Floats,
-    held: Floats,
+    sums: Floats, slots: np.ndarray, lines: Floats, weights: Floats, ranges: Floats, held: Floats
 ) -> None:
-    """Adds one epoch to `evidence`: an information matrix, with its vector as a last column.
+    """Adds one epoch to each of `sums`: an information matrix, with its vector as a last column.
 
-    `held` is the prior precision of the agent's x, y and z. All is in units of one over sigma^2.
+    Each has its row of `weights`. `held` is the prior precision of the agent's x, y and z. All is
+    in units of one over sigma^2.
     """
-    count, last = len(lines), evidence.shape[1] - 1
-    gain = np.empty((len(held), count))
-    _gain(lines, weights, held, np.empty((len(held), len(held))), gain)
+    count, last = len(lines), sums.shape[2] - 1
+    gain, work = np.empty((len(held), count)), np.empty((len(held), len(held)))
     index, slope = np.empty((count, COMMON + EACH), np.intp), np.empty((count, COMMON + EACH))
     for i in range(count):
         for a in range(COMMON):
@@ -81,16 +76,18 @@ def accumulate(
         for a in range(EACH):
             index[i, COMMON + a] = COMMON + EACH * slots[i] + a
             slope[i, COMMON + a] = _slope(lines, i, a)
-    for i in range(count):
-        for j in range(count):
-            left = 1.0 if i == j else 0.0  # of range j's error, in range i's residual
-            for a in range(len(held)):
-                left -= lines[i, a] * gain[a, j]
-            for a in range(COMMON + EACH):
-                factor = weights[i] * left * slope[i, a]
-                evidence[index[i, a], last] += factor * (ranges[j] - lines[j, DISTANCE])
-                for b in range(COMMON + EACH):
-                    evidence[index[i, a], index[j, b]] += factor * slope[j, b]
+    for account in range(len(sums)):
+        _gain(lines, weights[account], held, work, gain)
+        for i in range(count):
+            for j in range(count):
+                left = 1.0 if i == j else 0.0  # of range j's error, in range i's residual
+                for a in range(len(held)):
+                    left -= lines[i, a] * gain[a, j]
+                for a in range(COMMON + EACH):
+                    factor, row = weights[account, i] * left * slope[i, a], index[i, a]
+                    sums[account, row, last] += factor * (ranges[j] - lines[j, DISTANCE])
+                    for b in range(COMMON + EACH):
+                        sums[account, row, index[j, b]] += factor * slope[j, b]
 
 
 @kernel

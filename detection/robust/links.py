@@ -10,7 +10,7 @@ from .constants import Memory
 from .model import FIT, GOOD, Scene
 from .numerics import kernel
 
-_FITTED = 2.5  # unknowns that a fix takes from its ranges: x, y and part of the calibration
+_FITTED = 2.0  # unknowns that a fix takes from its ranges: x and y
 _ODDS, _RESIDUAL, _GOOD, _AT_TRACK, _JITTER, _COUNT, _STEADY = range(7)  # rows of the table
 
 
@@ -47,6 +47,10 @@ class Links:
     def watch(self, rows: np.ndarray, errors: Floats, good: Floats) -> None:
         """Takes in the residuals at the track, in metres per unit of each link's noise."""
         _compare_jitter(self._table, rows, errors, good, self._constants)
+
+    def leave_place(self) -> None:
+        """How noisy a link was says less of the next place."""
+        self._table[_COUNT] *= 1.0 - self._constants.place_change
 
     def were_good(self, rows: np.ndarray) -> np.ndarray:
         return self._table[_GOOD].take(rows) > 0.5

@@ -14,7 +14,7 @@ from scipy.special import chdtri, ndtri
 
 from ..base import Floats
 from .constants import Search
-from .model import SIZE, Prior, Scene, link_terms, weigh
+from .model import SCALE, SIZE, Prior, Scene, link_terms, weigh
 from .numerics import cholesky, kernel, moments
 from .search import find_modes
 
@@ -38,20 +38,44 @@ def sample_posterior(scene: Scene, prior: Prior, guess: Floats, epoch: int, c: S
     means, covariances = find_modes(scene, prior, guess, p_faulty, modes, c)
     shares = [1.0 / rank for rank in range(1, len(means))]
     shares.append(c.anywhere * sum(shares))
-    rounds = 0
+    model, rounds = scene.model, 0
+    doubted = prior.scale_doubt * model.wrong_scale > c.scale_known
+    twins = min(len(means) - 1, c.modes) if doubted else 0
     while True:
+        parts_of = [*shares, *shares[:twins]]
         pairs = count / 2 / sum(shares)
-        ends = np.array([2 * math.ceil(share * pairs) for share in shares]).cumsum()
+        ends = np.array([2 * math.ceil(share * pairs) for share in parts_of]).cumsum()
         start = 2 * ((epoch * _SKIP + rounds * count) % ((TABLE - ends[-1]) // 2))
-        points, parts, density = _draw(means, covariances, ends, _draws(), start)
+        centres, shapes = means, covariances
+        if twins:
+            centres, shapes = _with_twins(
+                means, covariances, twins, model.usual_scale / model.wrong_scale
+            )
+        points, parts, density = _draw(centres, shapes, ends, _draws(), start)
         terms, base = link_terms(points, scene, prior)
         base /= density
         weights = weigh(terms, base, scene, p_faulty)
         rounds += 1
         if rounds == c.rounds or c.enough * count * weights.dot(weights) < 1.0:
             return Cloud(points, terms, base, weights)
-        masses = _adapt(points, parts * (weights / density), means, covariances, c.inertia)
+        parts[:twins] += parts[len(means) :]
+        owned = parts[: len(means)] * (weights / density)
+        masses = _adapt(points, owned, means, covariances, c.inertia)
         shares = [math.sqrt(mass) + c.least_share for mass in masses]
+
+
+def _with_twins(
+    means: Floats, covariances: Floats, count: int, narrow: float
+) -> tuple[Floats, Floats]:
+    """Adds the first `count` components again, given a scale within `narrow` of the true one.
+
+    Most of the weight will go there: see `favour_true_scale`.
+    """
+    column = covariances[:count, SCALE]
+    gain = column / (column[:, SCALE, None] + narrow * narrow)
+    twins = means[:count] - gain * means[:count, SCALE, None]
+    shapes = covariances[:count] - gain[:, :, None] * column[:, None]
+    return np.concatenate([means, twins]), np.concatenate([covariances, shapes])
 
 
 @cache

@@ -16,8 +16,10 @@ from ...detection import Detector, Fix, Observation, Setup, Survey, make_detecto
 from ...detection.base import Floats, Llrs
 from ...detection.guess import USUAL_SIGMA, estimate_sigma, guess_setup
 from ...detection.registry import detector_class
+from ...detection.robust.findings import Findings
 from ...protocol.errors import InputError
 from ...records.dataset import Dataset, Epoch
+from .learned import learned, notes_on
 from .peers import PEER_METHOD, exchanged, has_peers, unused_note, uses_peers, widened
 
 DEFAULT_METHOD = "robust"
@@ -77,10 +79,26 @@ class Locator:
             "cooperation": self.cooperates,
             "setup": {k: list(v) if isinstance(v, tuple) else v for k, v in setup.items()},
             "assumed": [k for k, v in setup.items() if v is not None and k not in given],
+            **({"learned": learned(found)} if (found := self._findings()) else {}),
         }
 
     def fixes(self) -> Iterator[tuple[Epoch, Fix]]:
-        """Every epoch of the data set with its fix, in order. It can be run once."""
+        """Every epoch of the data set with its fix, in order. It can be run once.
+
+        At the end, `notes` gains what the method learned.
+        """
+        yield from self._run()
+        if found := self._findings():
+            options = next(iter(self._detectors.values())).options
+            self.notes += notes_on(found, getattr(options, "largest_offset", 0.0))
+
+    def _findings(self) -> dict[str, Findings]:
+        kept = {agent: getattr(one, "findings", None) for agent, one in self._detectors.items()}
+        return {
+            a: found for a, found in kept.items() if isinstance(found, Findings) and found.fixes
+        }
+
+    def _run(self) -> Iterator[tuple[Epoch, Fix]]:
         epochs = self.dataset.epochs
         if self._ranges_peers:
             yield from exchanged(_simultaneous(epochs), self._detectors, self._observation)
@@ -134,7 +152,12 @@ class Locator:
         if self._ranges_peers:
             setup = widened(setup, dataset, given)
         if setup.height and not any(z for _, _, z in dataset.anchors.values()):
-            self.notes.append("the anchors have no heights, so the height is measured from theirs")
+            self.notes.append(
+                "the anchors have no heights, so the height is measured from theirs"
+                if given.get("height") is not None or given.get("height_range")
+                else f"the anchors have no heights, but the ranges show the agents {setup.height} m"
+                " above or below them; give the height, or 0, to overrule that"
+            )
         if setup.sigma or self.request.sigmas or detector_class(self.method).learns_sigma:
             return setup
         sigma = estimate_sigma(observations, setup)

@@ -1,0 +1,127 @@
+"""All that an agent learns of its site, and the order in which an epoch teaches it."""
+
+import math
+
+import numpy as np
+
+from ..base import Floats, Observation
+from .calibration import Calibration
+from .constants import Constants
+from .doubts import CONTRADICTION
+from .findings import Findings
+from .links import Links, residuals_at
+from .model import BLOCKED, GOOD, SHARE, Scene, X, Y, weigh
+from .numerics import moments
+from .offsets import Offsets, Reading
+from .options import RobustOptions
+from .solution import Epoch, Solution
+from .swaps import Swaps
+
+
+class Site:
+    """`length` is a typical distance, and `sigma` the noise if it is given."""
+
+    def __init__(
+        self,
+        *,
+        length: float,
+        sigma: float | None,
+        half_height: float,
+        fault_prior: float,
+        options: RobustOptions,
+        constants: Constants,
+    ) -> None:
+        self.length, self._sigma, self._half_height = length, sigma, half_height
+        self._constants = c = constants
+        self.model = c.model._replace(
+            offset_unit=c.model.offset_unit * options.learn_offset,
+            wrong_scale=c.model.wrong_scale * options.learn_scale,
+            least_noise=min(float(options.multipath), (sigma or math.inf) / 2),
+        )
+        self.calibration = Calibration(sigma, length, self.model, c.start)
+        self.links, self._swaps = Links(c.memory), Swaps(c.doubts)
+        self._offsets = Offsets(options, fault_prior, c.anchors)
+        self._place: list[float] | None = None  # where the agent last counted as having moved
+        self._heard: tuple[str, ...] = ()
+        self.moved = True  # whether the last fix was at a new place
+        self.seen = 1.0  # share of the noise's variance that the ranges show; see `least_noise`
+
+    def read(
+        self, observation: Observation, anchors: Floats, ranges: Floats, near: Floats
+    ) -> Reading:
+        """The corrections to the ranges of an agent that is `near` a horizontal position."""
+        names, sigmas = observation.anchors, observation.sigmas
+        if self._half_height and self._heard and set(names).isdisjoint(self._heard):
+            self.calibration.forget_height()
+        self._heard, noise = names, np.ones(len(names))
+        if sigmas is not None:
+            noise = sigmas / (self._sigma or np.median(sigmas))
+        self._offsets.prepare(names, self.calibration, self.links.persistence, self.seen)
+        return self._offsets.read(anchors, ranges, noise, near)
+
+    def rivals(self, anchors: tuple[str, ...], scene: Scene) -> list[tuple[float, float]]:
+        """Where the agent is if two anchors are swapped, for each swap that is suspected."""
+        height = self.calibration.height(self._half_height)
+        return self._swaps.rivals(anchors, scene, height, self.moved)
+
+    def residuals(self, scene: Scene, position: Floats, doubt: Floats | None = None) -> Floats:
+        """In sigmas, widened by the covariance `doubt` of the position."""
+        belief, (x, y) = self.calibration, position.tolist()
+        sigma = math.sqrt(belief.sigma**2 + (0.0 if doubt is None else doubt.trace() / 2))
+        z = belief.height(self._half_height)
+        return residuals_at(scene, x, y, z, belief.offset, belief.scale, sigma)
+
+    def learn(self, epoch: Epoch, solution: Solution, findings: Findings, attacked: bool) -> None:
+        scene, belief, links, verdicts = (
+            epoch.scene,
+            self.calibration,
+            self.links,
+            solution.verdicts,
+        )
+        self._move_to(solution)
+        belief.guess = solution.mean
+        residuals, sigma = self.residuals(scene, solution.centre), belief.sigma
+        links.learn(epoch.rows, verdicts, residuals, math.exp(belief.guess[SHARE]), scene)
+        at_track = sigma * self.residuals(scene, solution.track.position)
+        links.watch(epoch.rows, at_track, verdicts[GOOD])
+        learned = 1.0 - (self.model.least_noise / sigma) ** 2
+        self.seen = min(max(links.seen, learned, self._constants.memory.least_seen), 1.0)
+        metres = residuals * scene.noise * sigma
+        if self.moved:
+            links.leave_place()
+            self._offsets.leave_place(links.persistence)
+            excesses = (metres + epoch.reading.corrections).tolist()
+            for anchor, excess in zip(epoch.anchors, excesses, strict=True):
+                findings.excesses[anchor].append(excess)
+        if not attacked:
+            held = np.array([0.0, 0.0, (sigma / (self._half_height + 1e-9)) ** 2])
+            self._offsets.learn(epoch.reading, solution.lines, metres, verdicts[GOOD], sigma, held)
+        # A blocked link's excess persists even where the noise does not.
+        blocked = zip(verdicts[BLOCKED].tolist(), residuals.tolist(), strict=True)
+        long = sum(p for p, t in blocked if t > self._constants.collusion.fits)
+        persistence = max(links.persistence, long / len(residuals))
+        weights = weigh(epoch.cloud.terms, epoch.cloud.base, scene, solution.hearing.p_faulty)
+        draws = 1.0 / (weights.dot(weights) + 1e-9)
+        belief.learn(*moments(epoch.cloud.points, weights), draws, persistence, self.moved)
+        self._report(epoch, solution, findings)
+
+    def _move_to(self, solution: Solution) -> None:
+        c, position, region = (
+            self._constants.motion,
+            solution.track.position.tolist(),
+            solution.region,
+        )
+        step = c.place_size * self.length + c.place_doubts * math.sqrt(region[X, X] + region[Y, Y])
+        self.moved = self._place is not None and math.dist(position, self._place) > step
+        if self.moved or self._place is None:
+            self._place = position
+
+    def _report(self, epoch: Epoch, solution: Solution, findings: Findings) -> None:
+        belief = self.calibration
+        findings.sigma, findings.offset, findings.scale = belief.sigma, belief.offset, belief.scale
+        findings.scale_doubt = belief.scale_doubt * self.model.wrong_scale
+        findings.fixes += 1
+        findings.height_doubt += solution.height_doubt
+        findings.mirrored_heights += solution.height_mirrored
+        findings.contradicted += solution.fix.reason == CONTRADICTION
+        findings.swaps = self._swaps.confirmed

@@ -1,0 +1,167 @@
+"""`robust` at sites with flaws: offsets, survey errors, short anchors, scales and hard layouts."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from anchorwatch.detection import Observation, Setup, make_detector
+from anchorwatch.records.readers import read_dataset
+from anchorwatch.studies import locate
+
+CASES = Path(__file__).parent / "ranges"
+RING = np.array([[0, 0], [8, 0], [16, 0], [16, 6], [16, 12], [8, 12], [0, 12], [0, 6]], float)
+TIMES = 0.2 * np.arange(150)
+WALK = [8, 6] + [6, 4] * np.sin(TIMES[:, None] * [0.17, 0.26] + [0, 1])
+
+
+def ranges_along(path, anchors=RING, sigma=0.05, seed=0):
+    exact = np.linalg.norm(path[:, None] - anchors, axis=2)
+    return exact + np.random.default_rng(seed).normal(0, sigma, exact.shape)
+
+
+def walked(ranges, **settings):
+    return locate(RING, ranges, times=TIMES, truth=WALK, **settings)
+
+
+def as_arrays(dataset):
+    """The keywords of `locate` for a data set whose anchors stay where they are."""
+    ids, epochs = list(dataset.anchors), dataset.epochs
+    readings = [dict(zip(epoch.anchors, epoch.values, strict=True)) for epoch in epochs]
+    return {
+        "anchors": list(dataset.anchors.values()),
+        "measurements": np.array([[read.get(a, np.nan) for a in ids] for read in readings]),
+        "anchor_ids": ids,
+        "times": [epoch.time for epoch in epochs],
+        "agents": [epoch.agent for epoch in epochs],
+        "truth": [dataset.truth[epoch.agent].at(epoch.time) for epoch in epochs],
+    }
+
+
+def case(name, **settings):
+    return locate(**as_arrays(read_dataset(CASES / name)), **settings)
+
+
+def noted(found, words):
+    return any(words in note for note in found.summary["notes"])
+
+
+def test_three_anchors_that_read_short_cost_about_as_much_as_in_least_squares():
+    found = case("three-anchors-read-short", height=0)
+    plain = case("three-anchors-read-short", height=0, method="ls")
+    assert found.errors.mean() <= 1.1 * plain.errors.mean()
+    assert found.summary["region_coverage"] > 0.9
+
+
+def test_smooth_ranges_are_not_called_blocked():
+    found = case("smooth-ranges-all-blocked", height=1)
+    plain = case("smooth-ranges-all-blocked", height=1, method="ls")
+    assert (found.p_blocked > 0.5).mean() < 0.01
+    assert (found.status == "ok").mean() > 0.95
+    assert found.errors.mean() <= 1.1 * plain.errors.mean()
+
+
+def test_a_height_over_anchors_without_heights_is_found():
+    found = case("anchors-z0-tag-above")
+    assert found.errors.mean() < 0.045
+    assert found.summary["region_coverage"] > 0.9
+    assert noted(found, "the ranges show the agents")
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(0.0, 1.0), (0.4, 1.0), (0.0, 1.07)])
+def test_an_offset_or_a_scale_is_not_taken_for_a_height(offset, scale):
+    found = walked(scale * ranges_along(WALK) + offset, method="linear-ls")
+    assert found.summary["setup"]["height"] is None
+
+
+def test_swapped_anchors_make_the_fixes_ambiguous_and_are_named():
+    found = case("swapped-ids-four-anchors", height=1)
+    assert ((found.status == "ok") & (found.errors > 1)).mean() <= 0.05
+    assert noted(found, "the ranges contradict the anchors") and noted(found, "A1 and A2")
+
+
+def test_anchors_in_a_line_give_one_mirror_image_and_a_region_with_both():
+    found = case("corridor-anchors-in-line", height=1.2)
+    assert set(found.status) == {"ambiguous"}
+    assert np.abs(np.abs(found.positions[:, 1]) - 1.5).mean() < 0.1
+    assert np.median(5.991 * found.covariances[:, 1, 1]) > 3**2
+
+
+def test_the_height_follows_a_change_of_floor_and_its_doubt_is_stated():
+    found = case("two-floors")
+    heights = found.positions[:, 2]
+    assert np.median(heights[:50]) == pytest.approx(1.0, abs=0.15)
+    assert np.median(heights[50:]) == pytest.approx(4.5, abs=0.15)
+    assert noted(found, "z is in doubt")
+
+
+@pytest.mark.parametrize("anchor", [0, 3])
+def test_an_anchor_that_reads_short_from_the_start_is_flagged(anchor):
+    multipath = 0.08 * np.sin(WALK @ np.random.default_rng(1).normal(0, 2, (2, 8)))
+    found = walked(ranges_along(WALK) + multipath - 0.5 * (np.arange(8) == anchor))
+    flagged = (found.p_faulty[30:] > 0.5).mean(axis=0)
+    assert flagged[anchor] > 0.95 and np.delete(flagged, anchor).max() < 0.05
+    assert noted(found, f"A{anchor + 1} reads about 0.") and noted(found, "short")
+
+
+def test_a_short_anchor_is_trusted_again_once_it_heals():
+    ranges = ranges_along(WALK)
+    ranges[:100, 2] -= 0.5
+    flagged = walked(ranges).p_faulty[:, 2] > 0.5
+    assert flagged[50:100].all() and not flagged[106:].any()
+
+
+def test_an_anchor_that_reads_long_everywhere_has_its_offset_reported():
+    found = walked(ranges_along(WALK) + 0.45 * (np.arange(8) == 4))
+    offsets = found.summary["learned"]["T1"]["anchor_offsets_m"]
+    assert offsets.pop("A5") == pytest.approx(0.45, abs=0.07)
+    assert max(map(abs, offsets.values())) < 0.07
+    assert noted(found, "A5 reads about")
+
+
+def test_a_common_scale_is_learned_unless_it_is_ruled_out():
+    ranges = ranges_along(WALK)
+    right, long = walked(ranges), walked(1.07 * ranges)
+    assert long.errors.mean() < 1.2 * right.errors.mean()
+    assert long.summary["learned"]["T1"]["scale"] == pytest.approx(1.07, abs=0.01)
+    assert noted(long, "7% long") and not noted(right, "long")
+    fixed = walked(1.07 * ranges, options={"learn_scale": False, "learn_offset": False})
+    assert fixed.summary["learned"]["T1"]["scale"] == 1
+    assert fixed.summary["learned"]["T1"]["offset_m"] == 0
+
+
+def test_the_region_of_a_tag_at_rest_allows_for_offsets_and_survey_errors():
+    def coverage(**options):
+        shares = []
+        for seed in range(12):
+            random = np.random.default_rng(seed)
+            place, anchors = random.uniform((3, 3), (13, 9)), RING[::2]
+            actual = anchors + random.normal(0, 0.02, anchors.shape)
+            ranges = ranges_along(np.tile(place, (30, 1)), actual, 0.02, seed)
+            ranges += random.normal(0, 0.05, 4)
+            found = locate(anchors, ranges, truth=place, area=(0, 0, 16, 12), options=options)
+            shares.append(found.summary["region_coverage"])
+        return np.mean(shares)
+
+    assert coverage() > 0.9 > 0.75 > coverage(offset_spread=0, survey_error=0, multipath=0)
+
+
+def test_an_agent_can_pass_more_anchors_than_it_remembers():
+    anchors = np.array([[4.0 * (n // 2), 6.0 * (n % 2), 0.0] for n in range(60)])
+    detector = make_detector("robust", Setup(area=(-2, -2, 120, 8), max_range=30))
+    path = np.column_stack([np.linspace(2, 114, 100), np.full(100, 2.0), np.zeros(100)])
+    for time, (place, ranges) in enumerate(zip(path, ranges_along(path, anchors), strict=True)):
+        near = np.argsort(ranges)[:6]
+        detector.observe(Observation(time, tuple(map(str, near)), anchors[near], ranges[near]))
+        assert np.linalg.norm(detector.solve({}).position - place) < 0.3
+
+
+@pytest.mark.slow
+def test_a_real_anchor_made_short_from_the_start_is_flagged(real_data):
+    dataset = read_dataset(real_data("lias-uwb"))
+    arrays = as_arrays(replace(dataset, epochs=dataset.epochs[:1200]))
+    arrays["measurements"][:, 2] -= 0.5
+    found = locate(**arrays, height=0.97)
+    assert (found.p_faulty[400:, 2] > 0.5).mean() > 0.95
+    assert found.errors[400:].mean() < 0.11
