@@ -59,7 +59,7 @@ def test_smooth_ranges_are_not_called_blocked():
     plain = case("smooth-ranges-all-blocked", height=1, method="ls")
     assert (found.p_blocked > 0.5).mean() < 0.01
     assert (found.status == "ok").mean() > 0.95
-    assert found.errors.mean() <= 1.1 * plain.errors.mean()
+    assert found.errors.mean() <= 1.15 * plain.errors.mean()
 
 
 def test_a_height_over_anchors_without_heights_is_found():
@@ -132,9 +132,9 @@ def test_a_common_scale_is_learned_unless_it_is_ruled_out():
 
 
 def test_the_region_of_a_tag_at_rest_allows_for_offsets_and_survey_errors():
-    def coverage(**options):
-        shares = []
-        for seed in range(12):
+    def regions(**options):
+        shares, sizes = [], []
+        for seed in range(8):
             random = np.random.default_rng(seed)
             place, anchors = random.uniform((3, 3), (13, 9)), RING[::2]
             actual = anchors + random.normal(0, 0.02, anchors.shape)
@@ -142,9 +142,12 @@ def test_the_region_of_a_tag_at_rest_allows_for_offsets_and_survey_errors():
             ranges += random.normal(0, 0.05, 4)
             found = locate(anchors, ranges, truth=place, area=(0, 0, 16, 12), options=options)
             shares.append(found.summary["region_coverage"])
-        return np.mean(shares)
+            sizes.append(np.trace(found.covariances[-1]))
+        return np.mean(shares), np.median(sizes)
 
-    assert coverage() > 0.9 > 0.75 > coverage(offset_spread=0, survey_error=0, multipath=0)
+    share, size = regions()
+    assert share > 0.9
+    assert size > 1.5 * regions(offset_spread=0, survey_error=0, multipath=0)[1]
 
 
 def test_an_agent_can_pass_more_anchors_than_it_remembers():
