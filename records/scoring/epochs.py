@@ -17,6 +17,7 @@ class Epoch:
     measured_at: float
     anchors: Collection[str] | None = None  # None until its ranges are known
     walled: Collection[str] = ()  # those of them behind a wall
+    peers: bool = False  # whether it has ranges to other agents
     estimate: Estimate | None = None  # the last so far
     error: float | None = None
     conditions: tuple[set[str], set[str]] | None = None  # its faulty and blocked anchors

@@ -99,8 +99,14 @@ class FaultWatch:
         measured_at: float,
         anchors: Collection[str],
         p_faulty: Mapping[str, float],
+        *,
+        peers: bool = False,
     ) -> None:
-        """Its verdicts at `time`, on an epoch in which it got ranges from these anchors."""
+        """Its verdicts at `time`, on an epoch with ranges from these anchors, and perhaps `peers`.
+
+        A lost range lowers no flag, but an agent with no range at all has withdrawn its verdicts.
+        """
+        ranged = bool(anchors) or peers
         self._judged[agent] = measured_at
         flags, accused = self._flags[agent], self._accused[agent]
         for anchor in [anchor for anchor, p in p_faulty.items() if p > FLAGGED]:
@@ -111,9 +117,9 @@ class FaultWatch:
             if anchor in anchors:
                 accused[anchor] = measured_at
             over = anchor in p_faulty or measured_at - accused[anchor] > self._memory - _SLACK
-            if anchor in flags and (over or anchor in anchors or not anchors):
+            if anchor in flags and (over or anchor in anchors or not ranged):
                 self._drop(agent, anchor, time, measured_at)
-            if anchor in p_faulty or (over and anchors):
+            if anchor in p_faulty or (over and ranged):
                 del accused[anchor]
 
     def _drop(self, agent: str, anchor: str, time: float, measured_at: float) -> None:

@@ -94,6 +94,7 @@ class Scorer:
         epoch = epochs.at(readings.epoch, readings.measured_at)
         anchors = readings.values.keys() & self._start.anchors.keys()
         epoch.anchors, epoch.walled, epoch.conditions = anchors, walled, None
+        epoch.peers = bool(readings.peers)
         epoch.measured_at, epochs.usual = readings.measured_at, anchors or epochs.usual
         self._measured(agent, anchors, readings.measured_at)
         if self.convergence:
@@ -118,7 +119,9 @@ class Scorer:
             epoch.conditions = None
             self._measured(agent, p_faulty, epoch.measured_at)
         self._positions.show(agent, time, position)
-        self._watch.judged(agent, time, epoch.measured_at, epoch.measured(), p_faulty)
+        self._watch.judged(
+            agent, time, epoch.measured_at, epoch.measured(), p_faulty, peers=epoch.peers
+        )
         self._watch.recover(time, p_faulty, self._is_heeded)
         if self.convergence:
             self.convergence.estimated(agent, time, estimate)
@@ -146,7 +149,7 @@ class Scorer:
             faulty, _ = self._conditions(agent, epoch)
             p_faulty = estimate.p_faulty if estimate else {}
             self._decisions[self._start.agents[agent]].add(p_faulty, measured, faulty)
-        elif honest and not (estimate and estimate.position):
+        elif honest and not (epoch.peers or (estimate and estimate.position)):
             usual = self._epochs[agent].usual or self._watch.scored
             polled = [
                 a for a in usual if a in self._watch.scored and self._in_reach(agent, a, time)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
-from anchorwatch.protocol.messages import Estimate, Llr, Signal
+from anchorwatch.protocol.messages import Estimate, Llr, Readings, Signal
 from anchorwatch.records.scoring.decisions import Decisions, Histogram
 from anchorwatch.records.scoring.errors import Spread, tracking_figures
 
@@ -114,6 +114,19 @@ def test_a_reply_that_never_arrives_still_makes_its_agent_a_witness(story):
     for epoch in range(10):
         story.send(epoch + 0.5, "A", Signal(epoch=epoch, position=(0, 0, 0), rss=-50), to="T2")
     assert story.summary()["faults_missed"] == 1
+
+
+@pytest.mark.parametrize(("peers", "outcome"), [({"T2": 3.0}, "detected"), (None, "missed")])
+def test_an_agent_with_ranges_to_peers_keeps_its_flag_when_its_one_anchor_is_lost(
+    story, peers, outcome
+):
+    story.fault(0, "A", "bias")
+    for epoch in range(0, 10, 2):
+        story.believes(epoch + 0.1, "T1", A=0.9)
+        lost = Readings(epoch=epoch + 1, measured_at=epoch + 1, values={}, peers=peers)
+        story.send(epoch + 1.1, "T1", lost)
+        story.send(epoch + 1.1, "T1", Estimate(epoch=epoch + 1, status="no-fix"))
+    assert story.summary()["faults"][0]["outcome"] == outcome
 
 
 def test_a_fault_from_the_start_waits_for_every_agents_first_word(story):
