@@ -89,7 +89,7 @@ def _site_figures(done: Audit) -> dict[str, Any]:
     common = np.zeros(model.size)  # with the agents' mean offset, from which it cannot be told
     common[COMMON], common[model.offsets] = 1, 1 / len(offsets)
     values = (
-        *(common @ fit.unknowns, np.sqrt(common @ fit.covariance @ common)),
+        *(float(common @ fit.unknowns), float(common @ fit.covariance @ common) ** 0.5),
         *(1 + fit.unknowns[SCALE], np.sqrt(fit.covariance[SCALE, SCALE])),
         *(model.noise.sigma, model.noise.play),
     )
