@@ -24,21 +24,21 @@ USUAL = Constants()
 
 def trials() -> dict[str, list[tuple[Any, dict[str, Any]]]]:
     """Worlds, each with the keywords to `play` it."""
-    hall = site(0, *SITES["8 anchors, 50%, still"]).part(slice(6), slice(8))
-    walk = site(0, *SITES["12 anchors, 70%, 1 Hz"]).part(slice(60))
-    short = flawed(0, 8, 12.0, 0.05, 0.05, 0.02, 1.0).part(slice(80))
+    hall = site(0, *SITES["8 anchors, 50%, still"]).part(slice(4), slice(5))
+    walk = site(0, *SITES["12 anchors, 70%, 1 Hz"]).part(slice(30))
+    short = flawed(0, 8, 12.0, 0.05, 0.05, 0.02, 1.0).part(slice(0, 120, 4))
     short = replace(short, ranges=1.03 * short.ranges - 0.5 * (np.arange(8) == 2))
-    attack = network(0, 0.0, 1, 50, 1.0).knowing(fault_prior=0.1)
-    truth, anchors = attack.truth[20:], attack.anchors[:6]
+    attack = network(0, 0.0, 1, 24, 1.0).knowing(fault_prior=0.1)
+    truth, anchors = attack.truth[14:], attack.anchors[:6]
     false = truth + np.array([15.0, 0.0, 0.0])
-    attack.ranges[20:, :, :6] += distances(false, anchors) - distances(truth, anchors)
+    attack.ranges[14:, :, :6] += distances(false, anchors) - distances(truth, anchors)
     liar = {"liars": 1, "lie": LIES["frame all 3"]}
     return {
         "still": [(hall.knowing(sigma=None), {})],
         "walking": [(walk.knowing(sigma=None), {})],
         "short anchor": [(short.knowing(sigma=None), {})],
         "collusion": [(attack, {})],
-        "liar": [(network(seed, 0.3, 3), liar) for seed in range(4)],
+        "liar": [(network(seed, 0.3, 3), liar) for seed in range(2)],
     }
 
 

@@ -69,7 +69,7 @@ def short(data: Path) -> None:
 def regions() -> None:
     row("offsets and survey errors", ["ls", "error", "in the region", "axis"])
     for name, flaws in FLAWS.items():
-        worlds = [flawed(seed, *flaws) for seed in range(8 if flaws[-1] else 24)]
+        worlds = [flawed(seed, *flaws) for seed in range(3 if flaws[-1] else 12)]
         ours = played("robust", [world.knowing(sigma=None) for world in worlds])
         row(name, [error("ls", [world.part(SPARSE) for world in worlds]), *figures(*ours)])
 

@@ -13,9 +13,10 @@ from .base import Floats, Observation
 _SAMPLE = 60  # fixes spread evenly over the recording
 _FEWEST = 10  # fixes with a range to spare
 _MOST_ANCHORS = 8  # per fix: the nearest
-_STEPS = 8  # of reweighted Gauss-Newton
+_STEPS = 5  # of reweighted Gauss-Newton
 _HEIGHTS = 0.8 ** np.arange(12)  # tried, as shares of the shortest ranges
 _GAIN = 1.5  # factor by which a height must lower the usual residual
+_HINT = 0.9  # share of it that one of three heights must get under, for the rest to be tried
 _LEAST_NOISE = 0.01  # metres; ranges are rarely logged more finely
 _LEAST_TRAVEL = 0.15  # of the usual range; an agent at rest shows nothing
 _MEDIANS = 3.0  # usual residuals at which a range counts half
@@ -46,8 +47,10 @@ def shown_height(observations: Sequence[Observation]) -> float | None:
     if flat < _GAIN * _LEAST_NOISE or travel < _LEAST_TRAVEL * np.median(ranges[heard]):
         return None
     heights = float(np.quantile(ranges[:, 0], 0.1)) * _HEIGHTS
-    rough = min(heights, key=lambda height: misfit(height))
-    best = min(rough * np.linspace(0.88, 1.12, 7), key=lambda height: misfit(height))
+    if min(map(misfit, heights[1:8:3])) > _HINT * flat:
+        return None
+    rough = min(heights, key=misfit)
+    best = min(rough * np.linspace(0.88, 1.12, 7), key=misfit)
     if not (best > 0 and _GAIN * max(misfit(best), _LEAST_NOISE) < flat):
         return None
     return round(float(best), 2)

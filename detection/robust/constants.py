@@ -61,16 +61,19 @@ class Anchors(NamedTuple):
     """Each anchor's own offset and survey error (offsets.py)."""
 
     lasting_share: float = 0.25  # of the persistent variance, expected to be offsets [tuned]
+    noise_share: float = 0.15  # of the noise's variance, expected in offsets at least [tuned]
+    survey_share: float = 0.3  # survey errors' variance per that of the offsets [tuned]
+    changing: float = 0.25  # share of a learned error's variance that stays in doubt [tuned]
     spread_weight: float = 3.0  # anchors' worth of belief in the expected spreads [tuned]
     repeats: float = 24.0  # places that count as one, if their errors persist [tuned]
-    lenient_repeats: float = 3.0  # likewise, in the search for an anchor that is off [tuned]
+    lenient_repeats: float = 2.0  # likewise, in the search for an anchor that is off [tuned]
     lenience: float = 1.5  # limits of excess up to which that search believes a range [tuned]
     least_multipath: float = 0.01  # share of the variance that belongs to the place [tuned]
     forgetting: float = 0.002  # per place [tuned]
     limit: float = 2.5  # sigmas: an offset within this, or `largest_offset`, is no fault [rule]
     outlying: float = 4.0  # deviation of the offset of an anchor that is off, in limits [tuned]
     long_odds: float = 0.05  # that an anchor, or this agent's link to it, is off and long [tuned]
-    short_odds: float = 0.2  # that it is off and short, per unit of the fault prior [tuned]
+    short_odds: float = 0.4  # that it is off and short, per unit of the fault prior [tuned]
     short_width: float = 3.0  # sigmas at which a short range teaches half as much [tuned]
     long_width: float = 2.0  # and a long one that was not believed, a quarter as much [tuned]
     lead_places: int = 3  # from which this fit gives the common offset too [tuned]
@@ -118,8 +121,9 @@ class Motion(NamedTuple):
     run_up: float = 10.0  # seconds of acceleration that a restarted filter allows for [tuned]
     slow_error: float = 0.75  # the slowest filter's error over its covariance: no lag [rule]
     agile_error: float = 1.3  # the agile ones', which win in turns, where they lag [tuned]
-    misjudged: float = 2.0  # widening of a moving agent's region, per share blocked [tuned]
-    hidden: float = 0.9  # variance that mimics a shift, per variance that persists [tuned]
+    misjudged: float = 1.6  # widening of a moving agent's region, per share blocked [tuned]
+    hidden: float = 2.2  # variance that mimics a shift, per variance seen, if all persists [tuned]
+    hidden_at_rest: float = 0.25  # share of that before it moves; the offsets hold the rest [tuned]
 
 
 class Trust(NamedTuple):

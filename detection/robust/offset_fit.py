@@ -83,6 +83,12 @@ def fit_errors(
     usual, weight = ~off & (np.abs(errors[:, 0]) < limit), c.spread_weight
     seen = usual.dot((1.0 - covariance.diagonal() / prior)[COMMON:].reshape(-1, EACH)).tolist()
     squares = usual.dot(errors * errors).tolist()
+    learned = (weight * expected.own + squares[0]) / (weight + seen[0])
+    # Survey errors show less than offsets. Where those are larger than expected, so are these.
+    likewise = expected.survey + c.survey_share * max(learned - expected.own, 0.0)
+    anchors = covariance[COMMON:, COMMON:]
+    usual_prior = _variances(len(evidence), expected, own, survey)[COMMON:]
+    anchors += np.diag(c.changing * np.maximum(usual_prior - anchors.diagonal(), 0.0))
     common = np.linalg.inv(precision[:COMMON, :COMMON])
     if not moved:  # the fix's own region holds this part
         covariance[:COMMON, :COMMON] -= common
@@ -90,8 +96,8 @@ def fit_errors(
     return Fit(
         errors=errors,
         doubt=covariance,
-        own=(weight * expected.own + squares[0]) / (weight + seen[0]),
-        survey=(2 * weight * expected.survey + sum(squares[1:])) / (2 * weight + sum(seen[1:])),
+        own=learned,
+        survey=(2 * weight * likewise + sum(squares[1:])) / (2 * weight + sum(seen[1:])),
         common=-common.dot(precision[:COMMON, COMMON:]),
         offset=(mean[0] - per_scale * mean[1], per_scale, precision[0, 0] ** -0.5),
     )

@@ -109,8 +109,9 @@ class Offsets:
         expected = Expected(
             offset=offset**2 + _LEAST_VARIANCE,
             scale=scale**2 + _LEAST_VARIANCE,
-            own=given.offset_spread**2 + lasting + _LEAST_VARIANCE,
-            survey=given.survey_error**2 + _LEAST_VARIANCE,
+            own=max(given.offset_spread**2, c.noise_share * sigma**2) + lasting + _LEAST_VARIANCE,
+            survey=max(given.survey_error**2, c.survey_share * c.noise_share * sigma**2)
+            + _LEAST_VARIANCE,
             outlying=(c.outlying * limit) ** 2,
         )
         off, offsets = outliers(

@@ -13,7 +13,7 @@ class RobustOptions(Detector.Options):
         0.045, ge=0, le=_LARGEST, description="metres by which anchors' own offsets usually differ"
     )
     survey_error: float = Field(
-        0.015, ge=0, le=_LARGEST, description="metres of error in an anchor's x, and in its y"
+        0.01, ge=0, le=_LARGEST, description="metres of error in an anchor's x, and in its y"
     )
     largest_offset: float = Field(
         0.25, ge=0, le=_LARGEST, description="metres: an anchor that reads shorter is faulty"

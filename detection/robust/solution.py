@@ -160,8 +160,10 @@ def _widening(epoch: Epoch, verdicts: list[list[float]], c: Constants) -> float:
 
     Multipath and obstacles act on neighbouring links alike, and that part mimics a shift.
     """
-    blocked = sum(verdicts[BLOCKED]) / len(epoch.anchors) if epoch.reading.moved else 0.0
-    return 1.0 + c.motion.hidden * epoch.persistence * epoch.seen + c.motion.misjudged * blocked
+    hidden = c.motion.hidden * (epoch.persistence * epoch.seen) ** 2
+    if not epoch.reading.moved:
+        return 1.0 + c.motion.hidden_at_rest * hidden
+    return 1.0 + hidden + c.motion.misjudged * sum(verdicts[BLOCKED]) / len(epoch.anchors)
 
 
 def _anchors_part(epoch: Epoch, lines: Floats, weights: Floats, region: Floats) -> Floats:
