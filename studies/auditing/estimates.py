@@ -62,5 +62,5 @@ def _released(fit: Fit, columns: list[int]) -> tuple[Floats, Floats]:
     precision = np.linalg.inv(fit.covariance[np.ix_(columns, columns)])
     prior, deviation = fit.model.mean[columns], fit.model.deviation[columns]
     loosened = np.maximum(deviation, _UNBOUND) ** -2.0 - deviation**-2.0
-    covariance = np.linalg.inv(precision + np.diag(loosened))
+    covariance = np.linalg.inv(precision + np.diag(loosened)).astype(float)
     return prior + covariance @ precision @ (fit.unknowns[columns] - prior), covariance

@@ -134,7 +134,7 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Floats:
-        return np.linalg.inv(self.normal.precision)
+        return np.linalg.inv(self.normal.precision).astype(float)
 
     @cached_property
     def own(self) -> tuple[Floats, Floats]:
@@ -207,13 +207,13 @@ class Fit:
 
     def per_slot(self, values: Floats | Mask) -> Floats:
         model = self.model
-        return np.bincount(model.slot[model.live], values[model.live], minlength=model.slots)
+        return np.bincount(model.slot[model.live], values[model.live], model.slots).astype(float)
 
     def per_link(self, values: Floats | Mask) -> Floats:
         """Sums over the live readings, as (slots, PATCHES)."""
         model = self.model
         sums = np.bincount(model.link[model.live], values[model.live], model.slots * PATCHES)
-        return sums.reshape(-1, PATCHES)
+        return sums.astype(float).reshape(-1, PATCHES)
 
     def _links_learned(self) -> Links:
         """One EM step. Only a noisy anchor learns how wild it is."""
