@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..base import Floats
 from ..peers import Path, PositionBelief, Standing
-from .model import ANCHOR, STALE, WRONG
+from .model import ANCHOR, NOISE, STALE, WRONG
 from .paths import braced, out_of_reach, with_fitting
 from .places import Found
 from .references import References
@@ -65,7 +65,10 @@ def assess(
         and _spread(found.firm_play) < room
         and out_of_reach(paths, known.frame.to_world(found.point), p_faulty, OFF_LINE * noise) < 2
     ):
-        standing = "pinned" if len(found.still_open) == 1 and sum(fits) >= 3 else "mirrored"
+        # Two ranges always fit, though one be faulty, and so does a neighbour with a large misfit.
+        strict = (references.table[:measured, NOISE] < CALM * noise).tolist()
+        checks = sum(fits[i] and (i < references.firm or strict[i]) for i in range(measured))
+        standing = "pinned" if len(found.still_open) == 1 and checks >= 3 else "mirrored"
     if standing != "pinned" and not settled:
         return Assessment(standing, misfit, paths)
     anchors = {names[i] for i in range(heard) if fits[i]}
