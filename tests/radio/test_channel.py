@@ -84,6 +84,18 @@ def test_a_slow_channel_is_warned_of_and_sends_only_the_newest(virtual):
     assert max(p["time"] - p["body"]["queued"] for p in packets(folder, "llr")) <= 0.2
 
 
+@pytest.mark.parametrize("access", ["tdma", "aloha"])
+def test_a_snapshot_waits_for_the_messages_in_the_queues(virtual, plain_beliefs, access):
+    overrides = {"agents": 4, "detector.schedule": "async"}
+    overrides["radio"] = {"bitrate": 4800, "access": access}
+    summary, folder = virtual("li2011", overrides)
+    ours, plain = plain_beliefs(folder)
+    assert summary["converged"]
+    assert ours == pytest.approx(plain, abs=0.01)
+    assert summary["duration_s"] > 4 * TEN_ANCHORS / 4800
+    assert not run("li2011", overrides=overrides | {"duration": 0.1}, virtual=True)["converged"]
+
+
 @given(st.integers(1, 12), st.lists(st.floats(-1e12, 1e12), min_size=2, max_size=40))
 def test_quantized_llrs_fit_their_bits_and_keep_their_order(bits, llrs):
     radio = Radio(llr_bits=bits)
