@@ -96,7 +96,7 @@ class Agent(Node):
         """One origin's LLRs, whether they came from it or through others."""
         if not (self._cooperation and self._schedule) or origin in self._own_ids:
             return []
-        if (roster := self._cooperation.roster) is not None and origin not in roster:
+        if self._cooperation.roster and origin not in self._cooperation.agents:
             self._strangers += 1
             return []
         old = self._belief.peers.entries.get(origin)

@@ -4,11 +4,12 @@ import json
 import math
 from collections.abc import Mapping
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from ..protocol.errors import RunError
 from ..protocol.messages import Custom
 from ..protocol.radio import ID_BITS, NUMBER_BITS
+from ..protocol.values import explain
 
 MAX_MESSAGE_BYTES = 64 * 1024  # as JSON
 _BITS_PER_BYTE = 8
@@ -27,6 +28,15 @@ def to_wire(message: BaseModel, peer: str | None) -> Custom:
 def from_wire(body: Custom, model: type[BaseModel]) -> BaseModel:
     """Raises pydantic's ValidationError if the data do not fit."""
     return model.model_validate_json(json.dumps(body.data))
+
+
+def check_readable(body: Custom, model: type[BaseModel]) -> None:
+    """Or every receiver would drop such messages, and the sender would never know."""
+    try:
+        from_wire(body, model)
+    except ValidationError as error:
+        cause = explain(error, model)[1]
+        raise RunError(f"a {body.type} message does not come back from JSON: {cause}") from None
 
 
 def _bits(value: object) -> int:

@@ -1,13 +1,14 @@
 """The agent node that hosts a user's own protocol: it measures, and carries out its requests.
 
 Nothing is known of what the protocol's messages mean. So a snapshot is over once every agent's fix
-has stood still for a while, which is `detector.expiry` or three times its longest timer.
+has stood still for a while: `detector.expiry`, or several times the longest wait seen in the run.
 """
 
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 
 from pydantic import BaseModel, ValidationError
 
@@ -19,8 +20,9 @@ from ..protocol.messages import Ages, Custom, PeerReply, Reply, Signal
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.ranging import clock_offset
+from ..protocol.values import EVERYONE
 from .conduct import Conduct
-from .custom import from_wire, to_wire
+from .custom import check_readable, from_wire, to_wire
 from .estimates import alike, estimate_of
 from .faults import AgentFault
 from .peers import AgeTally
@@ -31,7 +33,7 @@ from .settings import CooperationSettings, RangingSettings
 MAX_MESSAGES_A_SECOND = 1_000
 MAX_TIMERS = 1_000  # names, waiting at once
 _STILL, _OWN = "still", "own "
-_TIMERS_OF_PATIENCE = 3
+_WAITS_OF_PATIENCE = 3
 
 
 class ProtocolHost(Node):
@@ -56,7 +58,10 @@ class ProtocolHost(Node):
         self._send_times: deque[float] = deque(maxlen=MAX_MESSAGES_A_SECOND)
         self._timers: set[str] = set()
         self._patience = cooperation.expiry if cooperation else 0.0
-        self._heard: dict[str, int] = {}  # whose messages it has had; they carry no revision
+        self._allow_for(cooperation.timeout if cooperation else 0.0)
+        self._moved_at = 0.0  # when its fix last did
+        self._heard: dict[str, float] = {}  # when it last had a message from each peer
+        self._readable: set[type] = set()  # the classes that have come back from JSON
         self._epoch: int | None = None
         self._fix = Fix(status="no-fix", reason="the protocol has reported no fix")
         self._reported: tuple[int | None, Fix] = (None, self._fix)
@@ -89,7 +94,7 @@ class ProtocolHost(Node):
             return self._ranger.hear(now, sender, body)
         if not (isinstance(body, Custom) and body.peer in (None, self.id) and self._cooperation):
             return []
-        if (roster := self._cooperation.roster) is not None and sender not in roster:
+        if self._cooperation.roster and sender not in self._cooperation.agents:
             self._dropped["stranger"] += 1
             return []
         if body.type not in self._models:  # another protocol's
@@ -101,14 +106,16 @@ class ProtocolHost(Node):
             return []
         age = now - (packet.time if body.queued is None else body.queued)
         self._tally.add(age)
-        first, self._heard[sender] = sender not in self._heard, 0
+        self._allow_for(max(age, now - self._heard.get(sender, now)))
+        first, self._heard[sender] = sender not in self._heard, now
         self._protocol.receive(now, sender, message, age)
         return self._carry_out(now, anyway=first)
 
     def wake(self, now: float, timer: str) -> Actions:
         actions: Actions = []
         if timer == _STILL:
-            return [self._estimate(still=True)]
+            due = self._moved_at + self._patience  # which may have grown meanwhile
+            return [SetTimer(_STILL, due) if due > now else self._estimate(still=True)]
         if timer == POLL:
             actions = self._ranger.poll(now)
             if self._ranger.unanswered(now) and not self._ranging.snapshot:
@@ -145,6 +152,7 @@ class ProtocolHost(Node):
             anyway or epoch != self._epoch or not alike(self._fix, fix)
         ):
             actions.append(self._estimate(still=False))
+            self._moved_at = now
             if self._ranging.snapshot:
                 actions.append(SetTimer(_STILL, now + self._patience))
         return actions
@@ -155,19 +163,23 @@ class ProtocolHost(Node):
             epoch=self._epoch,
             llr=dict(self._fix.llr),
             revision=0 if still else None,
-            heard=self._heard if self._cooperation else None,
+            heard=dict.fromkeys(self._heard, 0) if self._cooperation else None,  # no revisions
         )
         # A copy, as the protocol may go on changing the mappings in its own.
         self._reported = (self._epoch, replace(self._fix, p_faulty=estimate.p_faulty))
         return Send(estimate)
 
+    def _allow_for(self, wait: float) -> None:
+        """A fix that stands still over a timer, a delay or a run of losses has not settled yet."""
+        self._patience = max(self._patience, _WAITS_OF_PATIENCE * wait)
+
     def _timer(self, now: float, timer: Timer) -> SetTimer:
         self._timers.add(timer.name)
         if len(self._timers) > MAX_TIMERS:
             raise RunError(f"over {MAX_TIMERS:,} timers are waiting")
-        if not 0 <= timer.delay < math.inf:
-            raise RunError(f"the timer {timer.name} has a delay of {timer.delay}")
-        self._patience = max(self._patience, _TIMERS_OF_PATIENCE * timer.delay)
+        if not (isinstance(timer.delay, Real) and 0 <= timer.delay < math.inf):
+            raise RunError(f"the timer {timer.name} has a delay of {timer.delay!r}; give seconds")
+        self._allow_for(timer.delay)
         return SetTimer(_OWN + timer.name, now + max(timer.delay, REACTION))
 
     def _send(self, now: float, outgoing: Outgoing) -> Actions:
@@ -184,4 +196,12 @@ class ProtocolHost(Node):
             message = misconduct.fault.alter(outgoing.message)
         if message is None or not self._cooperation:
             return []
-        return [Send(to_wire(message, outgoing.to))]
+        to, agents = None if outgoing.to == EVERYONE else outgoing.to, self._cooperation.agents
+        if to is not None and to not in agents and to not in self._heard:
+            raise RunError(f"a {name} message is for {to!r}, which is no agent of this scenario")
+        body = to_wire(message, to)
+        if type(message) not in self._readable:
+            check_readable(body, type(message))
+            self._readable.add(type(message))
+        self._allow_for(self._cooperation.radio.airtime(body) * len(self._cooperation.peers))
+        return [Send(body)]

@@ -39,4 +39,5 @@ class CooperationSettings:
     pace: float  # between the updates of an agent that sends position beliefs, under `async`
     radio: Radio
     kinds: tuple[str, ...]  # those on the air in this run: any of them may collide with its own
-    roster: frozenset[str] | None  # the only agents that it listens to; None for any
+    agents: frozenset[str]  # all of the scenario's
+    roster: bool  # whether it listens to those alone

@@ -32,12 +32,12 @@ class Tdma:
         frame = self.slot * self.slots
         began = earliest - (earliest - self.index * self.slot + _ROUNDING) % frame + _ROUNDING
         fresh = earliest - began <= 2 * _ROUNDING
-        if fresh or earliest + airtime <= began + self.slot + _ROUNDING:
-            first = earliest
-        else:
-            first = began + frame
-        # A message longer than a slot fills several, and is timed so as to end with its last part.
-        return first + (math.ceil((airtime - _ROUNDING) / self.slot) - 1) * (frame - self.slot)
+        fits = fresh or earliest + airtime <= began + self.slot + _ROUNDING
+        return earliest if fits else began + frame
+
+    def pauses(self, airtime: float) -> float:
+        """How long a message that fills several slots waits between them, in all."""
+        return (math.ceil((airtime - _ROUNDING) / self.slot) - 1) * (self.slots - 1) * self.slot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +51,9 @@ class Aloha:
         """Pure ALOHA: no slots, no listening first, and no acknowledgement."""
         return earliest + self.window * draws(*self.key, "aloha", count).uniform()
 
+    def pauses(self, airtime: float) -> float:
+        return 0.0
+
 
 class Transmitter(Wrapper):
     """An agent whose messages to its peers wait for the channel."""
@@ -60,6 +63,7 @@ class Transmitter(Wrapper):
         self._radio, self._access = radio, access
         self._queue: dict[object, OnAir] = {}  # oldest first
         self._due: float | None = None  # when the head goes
+        self._begun: OnAir | None = None  # one that fills several slots: too late to replace
         self._free_at = 0.0
         self._sent = self._replaced = self._overflow = 0
 
@@ -98,7 +102,13 @@ class Transmitter(Wrapper):
     def wake(self, now: float, timer: str) -> Actions:
         if timer != _TRANSMIT:
             return super().wake(now, timer)
-        body = self._queue.pop(next(iter(self._queue)))
+        body, self._begun = self._begun, None
+        if body is None:
+            body = self._queue.pop(next(iter(self._queue)))
+            # Its packet is sent so late that, with its airtime, it ends with its last part.
+            if pauses := self._access.pauses(self._radio.airtime(body)):
+                self._begun = body
+                return [SetTimer(_TRANSMIT, now + pauses)]
         self._due, self._free_at = None, now + self._radio.airtime(body)
         self._sent += 1
         return [Send(body), *self._plan(now)]

@@ -39,7 +39,8 @@ class Air:
         self._frames: list[tuple[float, float, str]] = []  # end, start and sender, by end
         self._longest = 0.0
         self._tidy_above = _TIDY_ABOVE
-        self.received: int | None = 0 if radio.bitrate else None
+        self._judged: dict[tuple[float, str], bool] = {}  # the newest frames, by start and sender
+        self.received = self.collisions = 0
 
     def narrowed(self, subscriptions: list[Subscription]) -> list[Subscription]:
         """With each subscription to any sender replaced by one to each that can come in reach."""
@@ -73,12 +74,19 @@ class Air:
 
     def intact(self, packet: Packet) -> bool:
         """Ask once the frame has ended. Any overlap destroys both frames: there is no capture."""
-        if self._collides:
-            end, frames = self._end(packet), self._frames
-            first = bisect_left(frames, (packet.time + _TOUCHING,))
-            for _, start, sender in frames[first : bisect_left(frames, (end + self._longest,))]:
-                if start < end - _TOUCHING and sender != packet.sender:
-                    return False
-        if self.received is not None:
-            self.received += 1
-        return True
+        if not self._radio.bitrate:
+            return True
+        key = (packet.time, packet.sender)
+        if (whole := self._judged.get(key)) is None:  # and else it is a link's duplicate
+            whole = self._judged[key] = not (self._collides and self._overlaps(packet))
+            self.received += whole
+            self.collisions += not whole
+            if len(self._judged) > _TIDY_ABOVE:
+                del self._judged[next(iter(self._judged))]
+        return whole
+
+    def _overlaps(self, packet: Packet) -> bool:
+        end, frames = self._end(packet), self._frames
+        first = bisect_left(frames, (packet.time + _TOUCHING,))
+        near = frames[first : bisect_left(frames, (end + self._longest,))]
+        return any(start < end - _TOUCHING and who != packet.sender for _, start, who in near)

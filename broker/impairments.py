@@ -107,7 +107,7 @@ class Inlet:
         """Note that a packet which was due then is handed over now. False if it has collided."""
         on_air = packet.body.kind in ON_AIR
         if on_air and self._air and not self._air.intact(packet):
-            self.dropped["collision"] += 1
+            self.dropped["collision"] = self._air.collisions
             self._sample(packet, None, None)
             return False
         self._lateness[lateness_bin(now - due) if now > due else 0] += 1
@@ -144,7 +144,7 @@ class Inlet:
                 "dropped": self.dropped + Counter(also_dropped),
                 "lateness": self._lateness,
                 "deliveries": samples,
-                "frames": self._air and self._air.received,
+                "frames": self._air and (self._air.received or None),
                 **fields,
             }
         )

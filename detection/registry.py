@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from .base import Detector, MethodError, Setup
 from .own_protocol import Protocol
@@ -54,7 +54,17 @@ def method_class(method: str) -> type[Detector] | type[Protocol]:
         raise MethodError(
             f"{method} is not a subclass of anchorwatch.detection.Detector or Protocol"
         )
+    if issubclass(found, Protocol) and not _are_models(found.messages):
+        raise MethodError(
+            f"`messages` of {method} must be a tuple of pydantic models, as in (Note,)"
+        )
     return found
+
+
+def _are_models(classes: object) -> bool:
+    return isinstance(classes, tuple | list) and all(
+        isinstance(model, type) and issubclass(model, BaseModel) for model in classes
+    )
 
 
 def detector_class(method: str) -> type[Detector]:

@@ -214,7 +214,7 @@ class LiveNode:
                     self._do(self._node.follow(now, self._orders) + self._node.start(now))
                 elif self._timers[item] == ticket:
                     self._do(self._node.wake(now, item))
-        except Exception as error:  # a user's detector or fault can raise anything
+        except (Exception, SystemExit) as error:  # a user's detector or fault can raise anything
             log.debug("failed", exc_info=True)
             self._failure = failure(self._node, entered, error)
             self._playing = False

@@ -86,7 +86,7 @@ class VirtualNetwork:
             for seat in self._seats.values():
                 try:
                     actions = seat.node.follow(0.0, recorder.orders) + seat.node.start(0.0)
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     raise failure(seat.node, 0.0, error) from error
                 self._do(seat, actions)
             reason = self._play(interrupted)
@@ -123,7 +123,10 @@ class VirtualNetwork:
                     actions = seat.node.receive(due, item) if whole else []
                 else:
                     actions = seat.node.wake(due, item) if seat.timers[item] == ticket else []
-            except Exception as error:  # a user's detector or fault can raise anything
+            except (
+                Exception,
+                SystemExit,
+            ) as error:  # a user's detector or fault can raise anything
                 raise failure(seat.node, due, error) from error
             if actions:
                 self._do(seat, actions)

@@ -102,7 +102,7 @@ class Wrapper(Node):
         return self.inner.running(now)
 
 
-def failure(node: Node, now: float, error: Exception) -> RunError:
+def failure(node: Node, now: float, error: BaseException) -> RunError:
     """What to tell the user when a node raises, as a user's method or fault can at any time."""
     names = node.running(now)
     cause = str(error) if isinstance(error, RunError) else repr(error)
@@ -111,7 +111,8 @@ def failure(node: Node, now: float, error: Exception) -> RunError:
     lines = [
         f" ({Path(frame.filename).name}:{frame.lineno})"
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(ours) or Path(frame.filename).stem in modules
+        if Path(frame.filename).stem in modules
+        or not (frame.filename.startswith(ours) or "site-packages" in frame.filename)
     ]
     blamed = f", in {' with '.join(names)}{''.join(lines[-1:])}" if names else ""
     return RunError(f"{node.id} failed at {round(now, 3):g} s: {cause[:1000]}{blamed}")

@@ -118,6 +118,9 @@ def plain(value: Any, path: KeyPath) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(inner, (*path, index)) for index, inner in enumerate(value)]
     if isinstance(value, type):  # a user's method or fault
+        if "<locals>" in value.__qualname__:
+            cause = "is defined inside a function; move it to the top level, so that it has a name"
+            raise InputError(f"{dotted(path)}: {value.__name__} {cause}")
         return f"{value.__module__}:{value.__qualname__}"
     if isinstance(value, os.PathLike):
         return os.fspath(value)

@@ -19,12 +19,15 @@ _BELIEF_BITS = 2_000  # of a position belief with a dozen neighbours; a larger o
 
 class Network:
     def __init__(self, plan: Plan, world: World) -> None:
-        """All of it follows from the world before any order, so every process finds the same."""
+        """All of it follows from the world at time zero, so every process finds the same."""
         self._plan, self._radio = plan, plan.scenario.radio
         self._site = Site(world.first_routes, world.site.walls)
+        self._site.follow([order for order in plan.orders if order.at == 0])
         self._anchors, self._ranging_reach = world.anchors, world.reach
         self.members = tuple(agent.id for agent in plan.agents if plan.cooperates(agent))
-        self.hops = max(1, min(self._radio.hops, len(self.members) - 1))  # that a path can have
+        self._protocols = sum(plan.cooperates(a) and plan.has_protocol(a) for a in plan.agents)
+        relaying = len(self.members) - self._protocols  # a user's protocol relays for itself
+        self.hops = max(1, min(self._radio.hops, relaying - 1))  # that a path can have
 
     @cached_property
     def neighbours(self) -> Mapping[str, list[str]] | None:
@@ -54,14 +57,14 @@ class Network:
         for place in self._anchors.values():
             for agent in self._site.near_places([place], self._ranging_reach):
                 heard[agent] += 1
-        bits = HEADER_BITS + radio.entry_bits(max(heard.values()), relayed=radio.hops > 1)
+        bits = HEADER_BITS + radio.entry_bits(max(heard.values()), relayed=self.hops > 1)
         bits += _BELIEF_BITS * any(map(self._plan.uses_peers, self._plan.agents))
         return bits / radio.bitrate if radio.bitrate else 0.0
 
     @cached_property
     def _longest_queue(self) -> int:
         """How many origins one agent may have to send for."""
-        return max(map(len, map(self.connected, self.members))) if self._radio.hops > 1 else 1
+        return max(map(len, map(self.connected, self.members))) if self.hops > 1 else 1
 
     @cached_property
     def _contenders(self) -> int:
@@ -71,7 +74,7 @@ class Network:
 
     @cached_property
     def _aloha_window(self) -> float:
-        """A full queue is spread over a period, or over longer if the channel needs that."""
+        """A full queue is spread over a period, or over longer if the channel may need that."""
         spread = self._plan.scenario.ranging.period / self._longest_queue
         return max(spread, _ALOHA_SPREAD * self._contenders * self._longest_frame)
 
@@ -100,7 +103,7 @@ class Network:
             senders = self._contenders if radio.access == "aloha" else len(self.members)
             needed = senders * self._longest_queue * self._longest_frame
             slow = (
-                f"at {radio.bitrate:g} bit/s the channel needs {with_unit(round(needed, 3))} to "
+                f"at {radio.bitrate:g} bit/s the channel may need {with_unit(round(needed, 3))} to "
                 "carry every agent's LLRs once"
             )
             mend = "raise radio.bitrate, or lower radio.llr_bits or radio.hops"
@@ -109,9 +112,15 @@ class Network:
             period = plan.scenario.ranging.period
             if needed > (plan.duration if plan.snapshot else period):
                 limit = "the run" if plan.snapshot else f"the period of {with_unit(period)}"
-                warnings.append(f"{slow}, longer than {limit}, so its queues never drain; {mend}")
+                warnings.append(
+                    f"{slow}, longer than {limit}, so LLRs will wait and be replaced; {mend}"
+                )
         if self.neighbours and len(self.members) > 1 and not any(self.neighbours.values()):
             warnings.append("no agent is within radio.reach of another at the start")
+        if 0 < self._protocols < len(self.members):
+            warnings.append(
+                "agents with a protocol and agents with a detector cannot hear each other"
+            )
         if plan.peers and not any(plan.uses_peers(a) or plan.has_protocol(a) for a in plan.agents):
             warnings.append(f"no agent's method uses the ranges between agents; {PEER_METHOD} does")
         return warnings

@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
+from ..agents.conduct import agent_fault_class
+from ..agents.faults import AgentFault
 from ..anchors.transponder import RADIO_FAULTS
 from ..detection import Detector, MethodError, Protocol
 from ..detection.peers import PeerDetector
@@ -259,10 +261,12 @@ class Plan:
             return
         if agent := self._agents_by_id.get(command.node):
             self.check_can_lie(agent.id)
-            if command.kind == "lie" and self.has_protocol(agent):
+            kind, own = agent_fault_class(command.kind), self.has_protocol(agent)
+            hook = "alter" if own else "tell"
+            if getattr(kind, hook, None) in (None, getattr(AgentFault, hook)):
                 raise InputError(
-                    f"lie changes LLRs, and {agent.id} runs a protocol of its own; "
-                    "give it an AgentFault that overrides alter"
+                    f"{command.kind} would not change what {agent.id} sends: with "
+                    f"{'a protocol' if own else 'a detector'}, an AgentFault must override {hook}"
                 )
             position = command.kind == "lie" and command.parameters.get("mode") == "position"
             if position and not (self.peers and self.uses_peers(agent)):

@@ -106,7 +106,8 @@ class Timeouts:
             peers=network.connected(agent.id),
             radio=scenario.radio,
             kinds=self._kinds,
-            roster=self._roster if self._plan.detector(agent).roster else None,
+            agents=self._roster,
+            roster=self._plan.detector(agent).roster,
             timeout=spec.timeout or _LEAST_TIMEOUT + 2 * one_way + spread,
             # No faster than the channel drains, or repeats would hold up the news.
             repeat=min(max(_REPEAT_PERIODS * period, drain), expiry / _REPEATS_PER_EXPIRY),

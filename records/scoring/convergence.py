@@ -61,6 +61,8 @@ class Convergence:
         if any(map(self._is_queued, listening)):
             return False
         for agent, estimate in listening.items():
+            if agent in self._protocols:  # it reads no LLRs; see `_is_linked`
+                continue
             anchors, heard = self._anchors(agent), estimate.heard or {}
             unheard = {
                 peer

@@ -24,6 +24,7 @@ SEEN = []
 class Note(BaseModel):
     text: str = ""
     number: float = 0
+    links: dict[tuple[str, str], float] = {}
 
 class Shout(AgentFault):
     def alter(self, message):
@@ -128,7 +129,7 @@ def test_an_agents_fault_can_alter_them(protocol):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("1 / 0", r"ZeroDivisionError.*, in mine\d+:Mine \(mine\d+\.py:21\)"),
+        ("1 / 0", r"ZeroDivisionError.*, in mine\d+:Mine \(mine\d+\.py:22\)"),
         ("for _ in range(5000): self.send(Note())", r"floods the network.*mine\d+:Mine"),
         ("self.send(Note(text='x' * 70_000))", r"over the limit of 65,536.*mine\d+:Mine"),
         ("self.send(Note(number=float('nan')))", r"only finite numbers.*mine\d+:Mine"),
@@ -136,6 +137,10 @@ def test_an_agents_fault_can_alter_them(protocol):
         ("self.send({})", r"dict is not listed in the protocol's `messages`"),
         ("self.set_timer('t', -1)", r"the timer t has a delay of -1"),
         ("for n in range(2000): self.set_timer(str(n), 9)", r"over 1,000 timers"),
+        ("self.set_timer('t', '50ms')", r"a delay of '50ms'; give seconds"),
+        ("self.send(Note(), to='T99')", r"is for 'T99', which is no agent"),
+        ("self.send(Note(links={('a', 'b'): 1}))", r"does not come back from JSON: links"),
+        ("raise SystemExit(0)", r"SystemExit.*mine\d+:Mine"),
         ("self.report((1, 2))", r"report takes a Fix"),
         ("self.report(Fix(status='ok'))", r"(?s)position must be null exactly.*mine\d+:Mine"),
     ],
@@ -161,3 +166,48 @@ def test_the_tutorial_writes_the_example():
     page = (EXAMPLES.parent / "docs" / "own-protocol.md").read_text()
     parts = re.findall(r"cat >>? gossip.py <<'END'\n(.*?)^END", page, re.S | re.M)
     assert (EXAMPLES / "gossip.py").read_text().endswith('"""\n\n' + "".join(parts))
+
+
+def test_a_message_that_fills_many_slots_cannot_be_replaced_once_begun(protocol):
+    module = protocol("if self.id == 'T1': self.send(Note(text='x' * 1000))")
+    overrides = {"mode": "continuous", "duration": 3, "radio.bitrate": 2e4}
+    ages = [age for *_, age in heard(module, **overrides)]
+    assert min(ages) > 3 * 8000 / 2e4 - 0.06  # it has a third of the channel
+
+
+@pytest.mark.parametrize(
+    "slow", [{"link.llr.latency": "2s"}, {"radio": {"bitrate": 4000, "access": "aloha"}}]
+)
+def test_a_slow_network_is_not_taken_for_a_settled_one(virtual, rows, slow):
+    patient = GOSSIP | slow | {"agents": 2, "detector.options.every": 0.2}
+    summary, folder = virtual("li2011", patient)
+    _, reference = virtual("li2011", patient | {"detector.expiry": "60s"})
+    assert summary["converged"]
+    expected = final(rows, reference, "p_faulty")
+    assert final(rows, folder, "p_faulty") == pytest.approx(expected, abs=0.01)
+
+
+def test_protocols_and_detectors_in_one_snapshot_end_with_a_warning():
+    overrides = {"agents": [{"id": f"T{n}", "position": [10 * n, 9]} for n in (1, 2, 3)]}
+    overrides |= {"agents.T3.detector.method": "gossip:Gossip", "detector.expiry": 1}
+    summary = run("li2011", overrides=overrides, virtual=True)
+    assert (summary["ended_by"], summary["converged"]) == ("quiet", False)
+    assert "cannot hear each other" in summary["warnings"][0]
+
+
+def test_a_class_or_a_fault_that_cannot_work_is_refused(protocol):
+    module = protocol("pass")
+    with pytest.raises(ValueError, match="with a protocol, an AgentFault must override alter"):
+        heard(module, **{"agents.T1.fault": "lie"})
+    with pytest.raises(ValueError, match="with a detector, an AgentFault must override tell"):
+        run("demo", overrides={"agents.T1.fault": module.Shout}, virtual=True)
+
+    class Inner(module.Mine):
+        pass
+
+    with pytest.raises(ValueError, match="Inner is defined inside a function"):
+        run("demo", overrides={"detector.method": Inner}, virtual=True)
+    module = protocol("pass")
+    module.Mine.messages = module.Note
+    with pytest.raises(ValueError, match="must be a tuple of pydantic models"):
+        heard(module)

@@ -50,6 +50,15 @@ def test_agents_on_aloha_collide_as_the_textbook_says(virtual):
     assert delivered == pytest.approx(math.exp(-2 * others), abs=0.06)
 
 
+def test_a_duplicate_is_no_second_collision():
+    def collisions(duplication):
+        radio = {"radio": {"bitrate": 5e4, "access": "aloha"}, "duration": 1}
+        link = {"link": {"llr": {"duplication": duplication}}}
+        return run("demo", overrides=CROWD | radio | link, virtual=True)["collisions"]
+
+    assert collisions(1) == pytest.approx(collisions(0), rel=0.2)
+
+
 def test_tdma_frames_keep_to_their_slots_and_arrive_an_airtime_later(virtual, rows):
     summary, folder = virtual("demo", CROWD | {"radio.bitrate": "100kbit/s", "duration": 2})
     slot = TEN_ANCHORS / 1e5
@@ -70,15 +79,15 @@ def test_the_mean_wait_for_a_slot_is_half_a_frame():
 
 
 def test_a_message_longer_than_a_slot_ends_in_a_later_frame():
-    start = Tdma(slot=1.0, slots=4, index=1).start(0.0, 2.5, 0)
-    assert start + 2.5 == pytest.approx(1 + 2 * 4 + 0.5)
+    tdma = Tdma(slot=1.0, slots=4, index=1)
+    assert tdma.start(0.0, 2.5, 0) + tdma.pauses(2.5) + 2.5 == pytest.approx(1 + 2 * 4 + 0.5)
 
 
 def test_a_slow_channel_is_warned_of_and_sends_only_the_newest(virtual):
     overrides = CROWD | {"radio.bitrate": 4000, "duration": 6}
     cast = Cast(load("demo", overrides))
     cast.check_detectors()
-    assert "needs 1.072s to carry every agent's LLRs once" in cast.warnings[0]
+    assert "may need 1.072s to carry every agent's LLRs once" in cast.warnings[0]
     summary, folder = virtual("demo", overrides)
     assert summary["dropped"]["replaced"] > 150
     assert max(p["time"] - p["body"]["queued"] for p in packets(folder, "llr")) <= 0.2
@@ -119,7 +128,7 @@ LIAR = {"events": [{"at": 0, "inject": "T1", "kind": "lie"}]}
         ({"radio.bitrate": "fast"}, "fast is not a bit rate"),
         ({"radio.bitrate": "250kB/s"}, "is not a bit rate"),
         ({"radio.bitrate": 0}, "radio.bitrate"),
-        ({"radio.bitrate": 2}, "at 2 bit/s the channel needs 1072s"),
+        ({"radio.bitrate": 2}, "at 2 bit/s the channel may need 1072s"),
         ({"radio.access": "aloha"}, "aloha needs a bitrate"),
         ({"radio.llr_bits": 0}, "radio.llr_bits"),
         ({"radio.raech": 5}, "did you mean radio.reach"),

@@ -113,3 +113,11 @@ def test_a_receiver_subscribes_only_to_those_who_can_come_within_reach():
     recipe = Cast(plan).recipe("T1")
     wanted = recipe.inlet(Links(recipe.link)).subscriptions(recipe.build())
     assert [s.sender for s in wanted if s.kind == "llr"] == ["T2", "T5"]
+
+
+def test_a_move_at_time_zero_decides_who_must_be_heard(virtual, plain_beliefs):
+    move = {"events": [{"at": 0, "move": "T2", "position": CHAIN[1]}]}
+    summary, folder = virtual("li2011", network([CHAIN[0], CHAIN[4]], **move))
+    ours, plain = plain_beliefs(folder)
+    assert (summary["converged"], summary["warnings"]) == (True, [])
+    assert ours == pytest.approx(plain, abs=0.02)
