@@ -113,7 +113,7 @@ def lies(effort: float) -> None:
 
 def collusion(effort: float) -> None:
     """Six anchors point 15 m away from 5 s to 25 s. The genie is ls on the other four."""
-    row("6 of 10 collude", [*RIVALS, "genie", "robust", "worst ratio", "heal periods"])
+    row("6 of 10 collude", [*RIVALS, "genie", "robust", "worst network", "heal periods"])
     during = slice(25, 125)
     for name, speed in (("agents at rest", 0.0), ("agents at 1 m/s", 1.0)):
         attacks, genies, ours, healing = [], [], [], 0
@@ -130,7 +130,7 @@ def collusion(effort: float) -> None:
             for periods, epoch in enumerate(fixes[during.stop :], 2):
                 if any(max(fix.p_faulty.values()) > 0.5 for fix in epoch):
                     healing = max(healing, periods)
-        worst = max(np.divide(ours, genies))
+        worst = max(ours)
         row(name, [*rivals(attacks), np.mean(genies), np.mean(ours), worst, str(max(healing, 1))])
 
 

@@ -95,7 +95,7 @@ def fit_errors(
     per_scale = -precision[0, 1] / precision[0, 0]
     return Fit(
         errors=errors,
-        doubt=covariance,
+        doubt=np.asarray(covariance, np.float64),
         own=learned,
         survey=(2 * weight * likewise + sum(squares[1:])) / (2 * weight + sum(seen[1:])),
         common=-common.dot(precision[:COMMON, COMMON:]),
