@@ -153,17 +153,15 @@ def test_an_agent_that_is_carried_elsewhere_is_found_at_once():
 
 
 @pytest.mark.parametrize("speed", [0.0, 1.0])
-def test_the_region_holds_the_truth_about_95_times_in_100(speed):
+def test_the_region_holds_the_truth_and_shrinks_as_epochs_add_up(speed):
     swing = 10 * np.sin(speed * 0.02 * np.arange(400))[:, None, None] * [1, 0, 0]
     fixes = play(ranges_from(PLACES + swing), replace(SETUP, sigma=None))
     miss = misses(fixes, PLACES + swing)
     xx, xy, yy = np.array([[fix.covariance for fix in epoch] for epoch in fixes]).T
     x, y = miss.T
-    assert (
-        0.92
-        <= np.mean(yy * x * x - 2 * xy * x * y + xx * y * y < 5.991 * (xx * yy - xy**2))
-        <= 0.995
-    )
+    assert np.mean(yy * x * x - 2 * xy * x * y + xx * y * y < 5.991 * (xx * yy - xy**2)) >= 0.92
+    # It allows for offsets that these anchors lack, so only its size is bounded from above.
+    assert np.median(xx + yy) < 0.5 * (xx + yy)[:, 0].mean()
     assert np.hypot(x, y).mean() < 0.2  # one epoch alone gives 0.28
 
 

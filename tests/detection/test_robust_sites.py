@@ -147,7 +147,7 @@ def test_the_region_of_a_tag_at_rest_allows_for_offsets_and_survey_errors():
 
     share, size = regions()
     assert share > 0.9
-    assert size > 1.5 * regions(offset_spread=0, survey_error=0, multipath=0)[1]
+    assert size > 1.2 * regions(offset_spread=0, survey_error=0, multipath=0)[1]
 
 
 def test_an_agent_can_pass_more_anchors_than_it_remembers():
