@@ -2,9 +2,9 @@
 
 from bisect import bisect_right
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import pairwise, repeat
+from itertools import groupby, pairwise, repeat
 from math import isnan
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -42,7 +42,8 @@ def group(
     places = _Places(anchors, announced)
     epochs, periods = [], []
     for stream in streams.values():
-        times, links = [row.time for row in stream], [row[1:3] for row in stream]
+        shared = {link: link for link in (row[1:3] for row in stream)}  # not a tuple per reading
+        times, links = [row.time for row in stream], [shared[row[1:3]] for row in stream]
         if window is None and (period := _round_period(times, links)):
             starts = _round_starts(times, links, period)
             periods.append(period)
@@ -128,11 +129,13 @@ def _window_starts(times: Sequence[float], window: float) -> list[int]:
 
 
 def _round_period(times: Sequence[float], anchors: Sequence[Hashable]) -> float | None:
-    """How often an agent that ranges one anchor at a time comes round; None if it does not."""
-    at_once: dict[float, set[Hashable]] = {}
-    for time, anchor in zip(times, anchors, strict=True):
-        at_once.setdefault(time, set()).add(anchor)
-    lone = sum(len(heard) < 3 for heard in at_once.values())
+    """How often an agent that ranges one anchor at a time comes round; None if it does not.
+
+    The times are sorted.
+    """
+    moments = groupby(zip(times, anchors, strict=True), key=itemgetter(0))
+    at_once = [len(set(readings)) for _, readings in moments]
+    lone = sum(heard < 3 for heard in at_once)
     if len(set(anchors)) < 3 or lone < 0.9 * len(at_once):
         return None
     last: dict[Hashable, float] = {}

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from .short_rows import drop_shifted, is_number
 _BLANK = " \t\x00\x1a\xa0"
 _NUMBER_AND_UNIT = re.compile(r"-?\d[\d.,]{0,30} ?(m|cm|mm|ms|dBm)")
 _TOTALS = frozenset({"total", "totals", "sum", "mean", "average"})
+_SHARED_CELLS = 2**16  # bounded, since in some tables no cell repeats
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
     units = [headers.split_unit(title)[1] for title in titles[:width]]
     if titles[0] == "time" and titles[-1].startswith("field"):
         units[0] = "ns"  # `rostopic echo -p`
+    shared = lru_cache(_SHARED_CELLS)(str)  # a long log holds each id and time once, not per row
     cells: list[str] = []
     lines: list[int] = []
     chatter: list[int] = []
@@ -71,7 +74,7 @@ def read_body(path: Path, text: str, header: Header, notes: list[str]) -> Body:
         else:
             if len(row) < width:
                 short[len(lines)] = len(row)
-            cells += row[:width] + [""] * (width - len(row))
+            cells += map(shared, row[:width] + [""] * (width - len(row)))
             lines.append(line)
     if chatter:
         notes.append(
