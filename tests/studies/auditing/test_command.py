@@ -8,6 +8,7 @@ import pytest
 
 from anchorwatch.protocol.errors import InputError
 from anchorwatch.records.readers import read_dataset
+from anchorwatch.scenarios.plan import load
 from anchorwatch.studies.auditing.folder import audit_into
 from anchorwatch.studies.auditing.hint import audit_hint
 
@@ -30,6 +31,19 @@ def test_the_corrected_anchors_pass_a_second_audit_unchanged(cli, log, rows, tmp
     said = cli("audit", log, "--height", 1, "--anchors", "first/anchors.csv", "--out", "second")
     assert "Nothing is wrong" in said.stdout
     assert rows(tmp_path / "second" / "anchors.csv") == first
+
+
+def test_a_scenario_replays_a_recording_with_the_corrected_anchors(hall, made, tmp_path):
+    wrong = made.swapped(made.misread(hall, "A2", lambda value: value + 0.6), "A4", "A5")
+    audit_into(made.write(wrong, tmp_path / "log"), tmp_path / "out", height=[1])
+    scenario = tmp_path / "replay.yaml"
+    scenario.write_text("version: 1\nrecording: {path: log, anchors: out/anchors.csv}\n")
+    replay = load(scenario).replay
+    assert replay.anchors == hall.anchors
+    for replayed, healthy in zip(replay.values["T1"], hall.epochs, strict=True):
+        assert [replayed[name] for name in healthy.anchors] == pytest.approx(
+            healthy.values, abs=0.08
+        )
 
 
 def test_the_folder_keeps_names_as_text_and_is_replaced_only_by_force(log, rows, tmp_path):
