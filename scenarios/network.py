@@ -74,7 +74,7 @@ class Network:
 
     @cached_property
     def _aloha_window(self) -> float:
-        """A full queue is spread over a period, or over longer if the channel may need that."""
+        """A full queue is spread over a period, or over longer if the channel needs that."""
         spread = self._plan.scenario.ranging.period / self._longest_queue
         return max(spread, _ALOHA_SPREAD * self._contenders * self._longest_frame)
 

@@ -165,9 +165,9 @@ class Convergence:
         anchors = {*self._anchors(agent)}
         unheard = {
             peer
-            for peer in self._protocols - {agent}
-            if peer in self._estimates
-            and self._estimates[peer].heard is not None
+            for peer, estimate in self._estimates.items()
+            if peer != agent
+            and estimate.heard is not None
             and not anchors.isdisjoint(self._anchors(peer))
         }
         linked, edge = {agent}, {agent}
