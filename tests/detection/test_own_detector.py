@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from anchorwatch.detection import MethodError, Observation, Setup, make_detector
-from anchorwatch.detection.registry import detector_class, method_names
+from anchorwatch.detection.registry import method_class, method_names
 
 SETUP = Setup(area=(0, 0, 30, 30), max_range=60, sigma=0.2)
 
@@ -17,7 +17,7 @@ SETUP = Setup(area=(0, 0, 30, 30), max_range=60, sigma=0.2)
 def example_on_the_path(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
     yield
-    detector_class.cache_clear()
+    method_class.cache_clear()
     sys.modules.pop("my_detector", None)
 
 

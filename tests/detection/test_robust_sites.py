@@ -62,6 +62,15 @@ def test_smooth_ranges_are_not_called_blocked():
     assert found.errors.mean() <= 1.15 * plain.errors.mean()
 
 
+@pytest.mark.xfail(strict=True, reason="0.033 m against 0.032, and 0.342 m against 0.306")
+@pytest.mark.parametrize(
+    ("name", "height"), [("three-anchors-read-short", 0), ("smooth-ranges-all-blocked", 1)]
+)
+def test_it_is_no_worse_than_least_squares(name, height):
+    found, plain = case(name, height=height), case(name, height=height, method="ls")
+    assert found.errors.mean() <= plain.errors.mean()
+
+
 def test_a_height_over_anchors_without_heights_is_found():
     found = case("anchors-z0-tag-above")
     assert found.errors.mean() < 0.045

@@ -108,7 +108,9 @@ def test_no_fix_is_counted_and_scored_at_the_centre():
     network = networks.random_network(
         np.random.default_rng(0), li2011.SETUP, 3, np.array([[28, 29]])
     )
-    outcome = networks.score(li2011.SETUP, network, [Fix(status="no-fix", reason="none heard")])
+    outcome = networks.score(
+        li2011.SETUP, network, [Fix(status="no-fix", reason="none heard")], judges=False
+    )
     assert outcome == {"error": [5.0], "no_fix": [True]}
 
 

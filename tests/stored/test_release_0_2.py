@@ -1,0 +1,44 @@
+"""A scenario with a radio network, its run and a sweep, as release 0.2 wrote them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from anchorwatch.dashboard.playback import Playback
+from anchorwatch.records.readers import read_dataset
+from anchorwatch.records.reports.run import rebuild_report
+from anchorwatch.records.run_folder import rebuild
+from anchorwatch.studies.sweeps import report
+
+STORED = Path(__file__).parent / "v1" / "release-0.2"
+
+
+@pytest.mark.parametrize("file", ["scenario.yaml", "run/scenario.yaml"])
+def test_the_scenario_still_gives_the_same_measurements(virtual, rows, file):
+    _, again = virtual(STORED / file)
+    for table in ("ranges.csv", "peers.csv"):
+        assert rows(again / table) == rows(STORED / "run" / table) != []
+
+
+def test_the_run_opens_whole(tmp_path, rows):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    stored, rebuilt = json.loads((folder / "summary.json").read_text()), rebuild(folder)
+    for key, value in stored.items():
+        if isinstance(value, float | int | str):
+            assert rebuilt[key] == pytest.approx(value), key
+    for table in (STORED / "run").glob("*.csv"):
+        for old, new in zip(rows(table), rows(folder / table.name), strict=True):
+            assert old.items() <= new.items()
+    rebuild_report(folder)
+    Playback(folder)
+    assert any(epoch.peers for epoch in read_dataset(folder).epochs)
+
+
+def test_the_sweep_opens_whole(tmp_path, rows):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    report.rebuild_report(folder)
+    for table in (STORED / "sweep").glob("*.csv"):
+        for old, new in zip(rows(table), rows(folder / table.name), strict=True):
+            assert old.items() <= new.items()
