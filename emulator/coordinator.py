@@ -19,6 +19,7 @@ from ..protocol.status import Status
 from ..protocol.values import EVERYONE, RECORDER
 from ..records.board import OFFLINE_AFTER
 from ..records.events import EndReason
+from ..scenarios.orders import may_know
 from .clock import RunClock
 from .desk import CommandDesk
 from .disk import DiskWatch
@@ -246,7 +247,7 @@ class Coordinator:
         batch, size = [], 0
         while end < len(self._orders) and size < _BATCH_BYTES:
             order, end = self._orders[end], end + 1
-            if self._plan.may_know(name, order):
+            if may_know(self._plan, name, order):
                 batch.append(order)
                 size += len(order.model_dump_json())
         self._send(Orders(start=start, end=end, orders=batch), name)

@@ -8,7 +8,8 @@ from ..anchors.site import Reach, Site
 from ..anchors.world import World
 from ..protocol.radio import HEADER_BITS
 from ..protocol.values import with_unit
-from .plan import PEER_METHOD, Plan
+from .plan import Plan
+from .schema import PEER_METHOD
 
 _LONGEST_DRAIN = 600.0  # seconds to send each agent's queue once; a slower channel is refused
 # With waits of up to 4 frames for each contender, a busy ALOHA channel carries a load of 1/2,

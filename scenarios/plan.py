@@ -11,23 +11,28 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from ..agents.conduct import agent_fault_class
-from ..agents.faults import AgentFault
-from ..anchors.transponder import RADIO_FAULTS
 from ..detection import Detector, MethodError, Protocol
 from ..detection.peers import PeerDetector
 from ..detection.registry import method_class
-from ..protocol.commands import ChangeLink, Inject, Move, Order
+from ..protocol.commands import Order
 from ..protocol.errors import InputError, suggest
 from ..protocol.values import DASHBOARD, EVERYONE, RECORDER, dotted, explain
-from .commands import Rules, commands_of, event_of, inject
+from .commands import Rules, event_of
 from .document import Document, KeyPath, Source, to_yaml
 from .layout import Area, place_agents, place_anchors
+from .orders import scenario_orders
 from .replay import Replay
-from .schema import AgentSpec, AnchorSpec, DetectorSpec, RandomAgents, RandomAnchors, Scenario
+from .schema import (
+    PEER_METHOD,
+    AgentSpec,
+    AnchorSpec,
+    DetectorSpec,
+    RandomAgents,
+    RandomAnchors,
+    Scenario,
+)
 
 _RESERVED = (EVERYONE, RECORDER, DASHBOARD, "broker")
-PEER_METHOD = "spawn"  # the default where agents range to each other
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> "Plan":
@@ -54,12 +59,12 @@ class Plan:
         self.anchors = self._anchors()
         self.agents = self._agents()
         self._check_nodes()
-        self._agents_by_id = {agent.id: agent for agent in self.agents}
+        self.agents_by_id = {agent.id: agent for agent in self.agents}
         length = scenario.duration or (replay.length if replay else 30.0)
         self.duration = math.inf if length == "forever" else length
         self.rules = self._rules()
         self._check_places()
-        self.orders = self._orders()
+        self.orders = scenario_orders(self)
 
     @contextlib.contextmanager
     def blame(self, *path: str | int) -> Iterator[None]:
@@ -167,14 +172,14 @@ class Plan:
                 raise self._refuse((key, index, given.pop()), "comes from the recording")
         return spec
 
-    def _nodes(self) -> Iterator[tuple[KeyPath, AnchorSpec | AgentSpec]]:
+    def nodes(self) -> Iterator[tuple[KeyPath, AnchorSpec | AgentSpec]]:
         for key, nodes in (("anchors", self.anchors), ("agents", self.agents)):
             listed = isinstance(getattr(self.scenario, key), list)
             yield from (((key, i) if listed else (key,), node) for i, node in enumerate(nodes))
 
     def _check_nodes(self) -> None:
         taken: set[str] = set()
-        for path, node in self._nodes():
+        for path, node in self.nodes():
             if node.id in taken or node.id.lower() in _RESERVED:
                 cause = "is used twice" if node.id in taken else "is reserved"
                 raise self.document.error((*path, "id"), f"the id {node.id} {cause}")
@@ -184,7 +189,7 @@ class Plan:
 
     def _rules(self) -> Rules:
         scenario = self.scenario
-        kinds = [node.fault.kind for _, node in self._nodes() if node.fault]
+        kinds = [node.fault.kind for _, node in self.nodes() if node.fault]
         kinds += [event.kind or "" for event in scenario.events]
         plugins = sorted({kind for kind in kinds if ":" in kind})
         self.has_plugins = bool(plugins) or any(":" in self.detector(a).method for a in self.agents)
@@ -210,7 +215,7 @@ class Plan:
             raise self._refuse(("radio", "reach"), cause)
         with self.blame("link"):
             self.rules.check_link(self.scenario.link)
-        for path, agent in self._nodes():
+        for path, agent in self.nodes():
             if isinstance(agent, AgentSpec) and agent.position:
                 with self.blame(*path, "position"):
                     self.rules.check_place(agent.id, agent.position)
@@ -218,70 +223,9 @@ class Plan:
                     with self.blame(*path, "waypoints", index):
                         self.rules.check_place(agent.id, waypoint)
 
-    def _orders(self) -> list[Order]:
-        """Faults from the start come first; events at one time keep the file's order."""
-        orders: list[tuple[KeyPath, Order]] = []
-        for path, node in self._nodes():
-            if node.fault:
-                with self.blame(*path, "fault"):
-                    command = inject(node.id, node.fault.kind, node.fault.model_extra or {})
-                orders.append(((*path, "fault"), Order(at=0.0, command=command)))
-        for index, event in enumerate(self.scenario.events):
-            with self.blame("events", index):
-                orders += [
-                    (("events", index), Order(at=event.at, command=c)) for c in commands_of(event)
-                ]
-        orders.sort(key=lambda placed: placed[1].at)
-        link = self.scenario.link
-        for path, order in orders:
-            with self.blame(*path):
-                self.check_order(order)
-                if isinstance(command := order.command, ChangeLink):
-                    link = link.changed(command.settings, command.between)
-        return [order for _, order in orders]
-
-    def may_know(self, name: str, order: Order) -> bool:
-        """An agent's process learns of links and of its own faults, never of anchors' faults.
-
-        Moves go only to an emulated radio that needs them, and so never to an outside agent.
-        """
-        command = order.command
-        if name in self.rules.anchors or isinstance(command, ChangeLink):
-            return True
-        if isinstance(command, Move):
-            needed = self.peers or self.scenario.radio.reach is not None
-            return needed and not self._agents_by_id[name].external
-        return command.node == name
-
-    def check_order(self, order: Order) -> None:
-        """Raises InputError if the order cannot be carried out."""
-        self.rules.check(order)
-        command = order.command
-        if not isinstance(command, Inject) or command.kind in RADIO_FAULTS:
-            return
-        if agent := self._agents_by_id.get(command.node):
-            self.check_can_lie(agent.id)
-            kind, own = agent_fault_class(command.kind), self.has_protocol(agent)
-            hook = "alter" if own else "tell"
-            if getattr(kind, hook, None) in (None, getattr(AgentFault, hook)):
-                raise InputError(
-                    f"{command.kind} would not change what {agent.id} sends: with "
-                    f"{'a protocol' if own else 'a detector'}, an AgentFault must override {hook}"
-                )
-            position = command.kind == "lie" and command.parameters.get("mode") == "position"
-            if position and not (self.peers and self.uses_peers(agent)):
-                raise InputError(
-                    f"{agent.id} tells nobody its position: that takes ranging.peers and "
-                    f"the method {PEER_METHOD}"
-                )
-
     def uses_peers(self, agent: AgentSpec) -> bool:
         """Whether its method sends position beliefs."""
         return issubclass(self._method_class(agent), PeerDetector)
-
-    def check_can_lie(self, name: str) -> None:
-        if not self.cooperates(self._agents_by_id[name]):
-            raise InputError(f"{name} sends no LLRs, so it cannot lie")
 
     def has_protocol(self, agent: AgentSpec) -> bool:
         """Whether its method is a user's own protocol, rather than a detector."""

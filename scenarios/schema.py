@@ -32,6 +32,7 @@ from ..protocol.values import (
 from .recording import RecordingSpec
 
 MAX_EVENTS = 5_000
+PEER_METHOD = "spawn"  # the default where agents range to each other
 Speed = Annotated[float, Field(gt=0, le=1000)]
 
 
