@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from anchorwatch.broker.access import Access
+from anchorwatch.broker.address import Address
 from anchorwatch.dashboard.playback import Playback
 from anchorwatch.records.readers import read_dataset
 from anchorwatch.records.reports.run import rebuild_report
@@ -42,3 +44,12 @@ def test_the_sweep_opens_whole(tmp_path, rows):
     for table in (STORED / "sweep").glob("*.csv"):
         for old, new in zip(rows(table), rows(folder / table.name), strict=True):
             assert old.items() <= new.items()
+
+
+def test_the_access_folder_keeps_its_roles_and_passwords(tmp_path):
+    """Its passwords were replaced by made-up ones, and the broker's hashes left out."""
+    access = Access(shutil.copytree(STORED / "access", tmp_path / "access"))
+    nodes = [f"A{n}" for n in range(1, 6)], ["T1", "T2", "T3"]
+    access.check(*nodes)
+    assert access.write(*nodes, update=True) == []
+    assert access.sign_in(Address("127.0.0.1", 1), "T2").password == "made-up-T2"
