@@ -37,7 +37,7 @@ def crossing(
     foot = ((near - far + apart**2) / (2 * apart)).clip(-np.sqrt(near), np.sqrt(near))
     aside, along = 1j * np.sqrt((near - foot**2).clip(0)), (second - first) / apart
     flat = np.hstack([first + along * (foot + aside), first + along * (foot - aside)])
-    points = np.stack([flat.real, flat.imag, np.hstack([z, z])], axis=2)
+    points = np.stack([np.real(flat), np.imag(flat), np.hstack([z, z])], axis=2)
     squares = sum((points[:, :, None, axis] - anchors[:, None, :, axis]) ** 2 for axis in range(3))
     costs = np.einsum("fck,fk->fc", rough_cost(distances[:, None] - np.sqrt(squares), sigma), live)
     return points[rows[:, 0], costs.argmin(axis=1)], costs.min(axis=1)
