@@ -67,6 +67,15 @@ def braced(paths: Mapping[str, Path], neighbours: Collection[PositionBelief], wi
     return (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy) > width * width
 
 
+def adrift(paths: Mapping[str, Path]) -> bool:
+    """Whether chains that fit lead to under three anchors, though two or more others are near.
+
+    One anchor that does not fit may be faulty. With more, it is likelier that the group has folded.
+    """
+    fitting = sum(path.fitting > 0 for path in paths.values())
+    return fitting < min(3, len(paths) - 1)
+
+
 def out_of_reach(
     paths: Mapping[str, Path], place: Point, p_faulty: Mapping[str, float], margin: float
 ) -> int:

@@ -25,7 +25,7 @@ from .model import NOISE, PLAY, STALE, Scene, add_outer, along, invert, sight, t
 def made_up_errors(one: str, other: str) -> Floats:
     """A link's errors, of plus or minus one, the same from either end."""
     digest = hashlib.sha256("/".join(sorted((one, other))).encode()).digest()
-    return 2.0 * (np.frombuffer(digest[:PROBES], np.uint8) & 1) - 1.0
+    return np.array([1.0 if byte & 1 else -1.0 for byte in digest[:PROBES]])
 
 
 @entry

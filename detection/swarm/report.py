@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base import Fix, Floats
 from ..robust import track as tracking
+from .paths import adrift
 from .situation import Situation
 from .trust import bounded
 from .update import Update
@@ -58,11 +59,7 @@ def report(
         region += MIRROR_SHARE * away.T @ away
     if standing == "rough":
         region += np.eye(2) * (ROUGH_ERROR * known.length) ** 2
-    reason = _REASONS[standing]
-    if not reason and update.suspicions[known.name] > 0:
-        reason = "its neighbours find its ranges or its position wrong"
-    if not reason and update.verdicts[P_GOOD, : update.references.solid].mean() < LEAST_GOOD:
-        reason = "most of its ranges do not fit"
+    reason = _REASONS[standing] or _doubt(known, update)
     point = np.array([*(track.position if track else found.point[:2]), found.point[2]])
     (xx, xy), (_, yy) = region.tolist()
     llr = own_llrs(known, update)
@@ -76,6 +73,17 @@ def report(
         p_faulty={a: lift / (lift + (1.0 - p_faulty[a])) for a, lift in lifts.items()},
         p_blocked=dict(zip(known.anchors, update.verdicts[P_BLOCKED].tolist(), strict=False)),
     )
+
+
+def _doubt(known: Situation, update: Update) -> str:
+    """Why a pinned agent may be in the wrong place all the same, if there is a reason."""
+    if update.suspicions[known.name] > 0:
+        return "its neighbours find its ranges or its position wrong"
+    if update.verdicts[P_GOOD, : update.references.solid].mean() < LEAST_GOOD:
+        return "most of its ranges do not fit"
+    if adrift(update.belief.paths):
+        return "its group fits too few of the anchors"
+    return ""
 
 
 def _flat(covariance: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The `spawn` method on small networks whose truth is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -87,6 +88,21 @@ def test_a_wrong_peer_is_distrusted_and_does_no_harm(network, hall, lies, bias):
     assert {peer for fix in fixes.values() for peer in fix.distrusted} == {"T7"}
     assert fixes.pop("T7").status == "ambiguous"
     assert max(net.errors(fixes).values()) < 0.4
+
+
+@pytest.mark.parametrize(
+    ("unfitting", "reason"),
+    [({"A4", "A5"}, ""), ({"A3", "A4", "A5"}, "its group fits too few of the anchors")],
+)
+def test_a_group_that_fits_two_of_five_anchors_is_not_ok(network, hall, unfitting, reason):
+    net = network(hall.anchors, hall.agents)
+    net.solve()
+    beliefs = {name: other.belief() for name, other in net.detectors.items()}
+    for name, belief in beliefs.items():
+        broken = {a: p._replace(fitting=0) for a, p in belief.paths.items() if a in unfitting}
+        beliefs[name] = replace(belief, paths={**belief.paths, **broken})
+    net.detectors["T7"].hear(beliefs)
+    assert net.detectors["T7"].solve({}).reason == reason
 
 
 def test_it_follows_agents_that_move(network, hall):
