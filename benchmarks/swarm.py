@@ -53,7 +53,7 @@ def show(label: str, outcomes: list[np.ndarray]) -> None:
 
 
 def networks() -> None:
-    for agents, count, spread in ((30, 12, True), (60, 6, True), (100, 4, True), (60, 6, False)):
+    for agents, count, spread in ((30, 48, True), (60, 6, True), (100, 4, True), (60, 6, False)):
         worlds = [scattered(agents, seed, spread=spread) for seed in seeds(count)]
         label = f"{agents} agents, anchors {'spread' if spread else 'anywhere'}"
         show(label, [outcome(world, distributed(world)) for world in worlds])
@@ -61,7 +61,7 @@ def networks() -> None:
 
 def faults() -> None:
     """The errors are of the same agents in the same networks, so they compare directly."""
-    worlds = [scattered(60, seed) for seed in seeds(6)]
+    worlds = [scattered(60, seed) for seed in seeds(24)]
     for label, spoil, named in (
         ("no fault", lambda world: world, None),
         ("an anchor reads 5 m long", lambda world: world.biased(world.agents, 5.0), "A0"),
@@ -79,6 +79,10 @@ def faults() -> None:
         ]
         found, others = sum(named in b for b in blamed), sum(len(b - {named}) for b in blamed)
         print(f"    found in {found} of {len(worlds)}; {others} healthy nodes blamed")
+        if named == "A0":  # losing an anchor costs something, however soon it is found
+            rest = [world.without(world.agents) for world in worlds]
+            outcomes = [outcome(world, own) for world, own in zip(rest, fixes, strict=True)]
+            show("    against a central fit without that anchor", outcomes)
 
 
 def located(world: World) -> list[Fix]:

@@ -51,6 +51,11 @@ class World:
         """With every range of one node reading long."""
         return replace(self, ranges=self.ranges + offset * (self.pairs == node).any(axis=1))
 
+    def without(self, node: int) -> "World":
+        """With none of one node's ranges."""
+        kept = (self.pairs != node).all(axis=1)
+        return replace(self, pairs=self.pairs[kept], ranges=self.ranges[kept])
+
 
 def measure(
     places: np.ndarray,
