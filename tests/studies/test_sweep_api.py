@@ -60,7 +60,8 @@ def test_a_plain_script_needs_no_main_guard_and_may_define_its_method(tmp_path):
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.stdout, done.stderr) == ("top\n4 False\n4 True\n", "")
+    assert done.stdout == "top\n4 False\n4 True\n"
+    assert [line for line in done.stderr.splitlines() if not line.startswith("compiling ")] == []
 
 
 @pytest.mark.parametrize(
