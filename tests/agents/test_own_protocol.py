@@ -92,6 +92,7 @@ def test_gossip_that_is_all_lost_does_not_converge():
 
 
 @pytest.mark.live
+@pytest.mark.slow
 def test_gossip_ends_in_the_same_beliefs_live(virtual, rows, tmp_path):
     overrides = GOSSIP | {"ranging.window": "2s"}
     assert run("li2011", overrides=overrides, out=tmp_path / "live")["converged"]
@@ -178,6 +179,7 @@ def test_a_message_that_fills_many_slots_cannot_be_replaced_once_begun(protocol)
 @pytest.mark.parametrize(
     "slow", [{"link.llr.latency": "2s"}, {"radio": {"bitrate": 4000, "access": "aloha"}}]
 )
+@pytest.mark.slow
 def test_a_slow_network_is_not_taken_for_a_settled_one(virtual, rows, slow):
     patient = GOSSIP | slow | {"agents": 2, "detector.options.every": 0.2}
     summary, folder = virtual("li2011", patient)

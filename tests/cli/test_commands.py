@@ -36,6 +36,7 @@ def test_a_mistake_gets_one_clear_line_and_leaves_nothing(cli, tmp_path, argumen
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_results_are_not_replaced_without_force(cli, tmp_path):
     (tmp_path / "out").mkdir()
     for name in ("summary.json", "notes.txt"):

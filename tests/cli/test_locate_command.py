@@ -50,6 +50,7 @@ def test_the_command_writes_a_row_per_fix_and_scores_where_there_is_truth(cli, d
     assert "<b>" not in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_an_ambiguous_table_is_refused_with_a_command_that_settles_it(cli, data, tmp_path):
     (data / "my walk.csv").write_text("time,north,east,south,west\n0,5,5,5,5\n")
     flags = ["--anchors", data / "anchors.csv", "--method", "ls", "--out", "out"]

@@ -31,6 +31,7 @@ def simulate(name, point, trials):
     }
 
 
+@pytest.mark.slow
 def test_the_command_writes_results_figures_and_a_report(cli, tmp_path):
     done = cli("reproduce", "li2011", "--trials", 2, "--out", "out")
     assert "22/22 trials" in done.stderr
@@ -61,6 +62,7 @@ def test_each_study_runs_with_a_single_trial(name, figures, tmp_path, undrawn):
     assert all(math.isfinite(row["error_rmse"]) and row["error_mean_se"] is None for row in rows)
 
 
+@pytest.mark.slow
 def test_results_follow_the_seed_and_not_the_workers(tmp_path, undrawn):
     def run(seed, workers):
         reproduce("li2011-exit", tmp_path, trials=2, seed=seed, workers=workers, force=True)

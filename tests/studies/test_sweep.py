@@ -278,6 +278,7 @@ def test_a_failed_trial_is_named_and_the_others_are_kept(tmp_path, monkeypatch):
     assert len(rows(tmp_path / "trials.csv")) == 2
 
 
+@pytest.mark.slow
 def test_a_live_sweep_uses_a_broker_and_passes_warnings_on(tmp_path, monkeypatch):
     monkeypatch.setattr("anchorwatch.records.board.lateness_warning", lambda *_: "came late")
     overview = sweep(tmp_path, VARY, trials=1, broker="auto", settings={"anchors.count": 4})
@@ -288,6 +289,7 @@ def test_a_live_sweep_uses_a_broker_and_passes_warnings_on(tmp_path, monkeypatch
     assert "came late" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_command_resumes_after_a_kill(tmp_path, cli):
     command = ["sweep", "li2011", "--vary", *VARY, "--trials", "30", "--out", "killed"]
     table = tmp_path / "killed" / "trials.csv"

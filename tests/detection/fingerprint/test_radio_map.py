@@ -75,6 +75,7 @@ def saved(folder, survey):
     return folder
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_map_and_takes_new_points(office, tmp_path):
     def part(new):
         rows = office.part(lambda p, x, y, anchor: anchor == "A2" and (p == "R1") == new)

@@ -42,6 +42,7 @@ def fix_from(survey, levels, **options):
     return detector.solve({})
 
 
+@pytest.mark.slow
 def test_chosen_settings_beat_fixed_ones_and_nearest_neighbours_on_a_sparse_survey():
     errors = []
     for seed in range(2):
@@ -120,6 +121,7 @@ def test_a_large_survey_is_judged_by_a_hundred_points_of_its_middle():
 
 
 @pytest.mark.parametrize("points", [7, pytest.param(63, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_command_prints_both_errors_or_why_it_cannot(office, cli, tmp_path, points):
     part = office.part(lambda point, x, y, anchor: anchor == "A2" and int(point[1:]) <= points)
     write_survey(tmp_path, SurveySamples(**vars(part)))

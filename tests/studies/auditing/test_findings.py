@@ -18,6 +18,7 @@ def test_a_healthy_site_has_no_finding(hall, named):
 
 
 @pytest.mark.parametrize("offset", [0.5, -0.5])
+@pytest.mark.slow
 def test_an_offset_is_measured_within_its_stated_doubt(hall, made, named, offset):
     found = named(made.misread(hall, "A2", lambda value: value + offset))
     assert verdicts(found) == {"A2": "offset"}
