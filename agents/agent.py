@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..detection import Detector
 from ..detection.peers import PeerDetector
 from ..protocol.commands import Order
-from ..protocol.messages import Ages, Llr, PeerReply, Relay, Reply, Signal
+from ..protocol.messages import Ages, Relay
 from ..protocol.node import Actions, Node, Send, SetTimer
 from ..protocol.packets import Packet, Subscription
 from ..protocol.ranging import clock_offset
@@ -80,14 +80,14 @@ class Agent(Node):
         return actions
 
     def receive(self, now: float, packet: Packet) -> Actions:
-        message, sender = packet.body, packet.sender
-        if isinstance(message, Reply | PeerReply | Signal):
+        message, sender = packet.body, packet.sender  # by `kind`, as `isinstance` is slow on these
+        if message.kind == "reply" or message.kind == "signal" or message.kind == "peer-reply":
             return self._ranger.hear(now, sender, message)
-        if isinstance(message, Llr):
+        if message.kind == "llr":
             made = packet.time if message.queued is None else message.queued
             return self._take(sender, Entry((packet.incarnation, packet.seq), now, message, made))
         actions: Actions = []
-        for it in message.entries if isinstance(message, Relay) else ():
+        for it in message.entries if message.kind == "relay" else ():
             entry = Entry((it.incarnation, it.seq), now, it.message, it.made, it.hops)
             actions += self._take(it.origin, entry)
         return actions
@@ -125,7 +125,7 @@ class Agent(Node):
         elif timer == _CONDUCT:
             actions = self._behave(now)
         if self._cooperation and any(
-            isinstance(action, Send) and isinstance(action.body, Llr) for action in actions
+            isinstance(action, Send) and action.body.kind == "llr" for action in actions
         ):
             actions += [SetTimer(_REPEAT, now + self._cooperation.repeat), *self._forge(now)]
         return actions + self._report()

@@ -83,13 +83,12 @@ class Belief:
         """Lines 4 to 10 of Algorithm 1, if anything has changed."""
         if not self.stale:
             return
-        entries = sorted(self.peers.entries.items())  # sums then round alike, whoever came first
-        relevant = {peer: entry for peer, entry in entries if self._concerns_us(entry.message)}
-        said = {peer: entry.message.llr for peer, entry in relevant.items()}
-        self._heard = {peer: entry.message.revision for peer, entry in relevant.items()}
+        said, self._heard = {}, {}
+        for peer, entry in sorted(self.peers.entries.items()):  # so that sums round alike
+            if self._concerns_us(message := entry.message):
+                said[peer], self._heard[peer] = message.llr, message.revision
+                self.tally.add(now - entry.made)
         self._fix = self._solve(said)
-        for entry in relevant.values():
-            self.tally.add(now - entry.made)
         outgoing = self._fix.llr
         if self._misconduct:
             outgoing = self._misconduct.tell(now, outgoing, said, (*self._key, self.epoch))

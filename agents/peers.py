@@ -43,7 +43,8 @@ class AgeTally:
     def add(self, age: float) -> None:
         self._count += 1
         self._total += age
-        self._oldest = max(self._oldest, age)
+        if age > self._oldest:
+            self._oldest = age
 
     def ages(self) -> Ages | None:
         if not self._count:

@@ -130,11 +130,11 @@ class Ranger:
         if epoch is None:
             self._note_late(now, sender, reply.epoch)
             return []
-        if isinstance(reply, Signal):
+        if reply.kind == "signal":
             epoch.heard.setdefault(sender, Heard(reply.rss, reply.position, None))
         else:
             distance = max(-_LONGEST_RANGE, min(_LONGEST_RANGE, range_of(reply)))
-            if isinstance(reply, PeerReply):
+            if reply.kind == "peer-reply":
                 epoch.peers.setdefault(sender, distance)
             else:
                 epoch.heard.setdefault(sender, Heard(distance, reply.position, reply.sigma))

@@ -99,7 +99,7 @@ class Anchor(Node):
         position = self._announced(condition)
         if self._measures == "rss":
             return [Send(Signal(epoch=poll.epoch, position=position, rss=round(reported)), agent)]
-        travelled = reported if isinstance(fault, Nlos) else healthy
+        travelled = reported if fault and isinstance(fault, Nlos) else healthy
         times = stamps(poll, self._clock, travelled=travelled, reported=reported)
         return [Send(Reply(epoch=poll.epoch, position=position, sigma=self._sigma, **times), agent)]
 

@@ -57,8 +57,9 @@ def plain(old_python: str) -> None:
     def seconds(python: str) -> float:
         return float(subprocess.check_output([python, "-I", "-c", PLAIN], text=True))
 
-    ratios = [seconds(old_python) / seconds(sys.executable) for _ in range(5)]
-    print(f"{median(ratios):.2f} times as fast as the other, from {min(ratios):.2f} up")
+    old, new = zip(*((seconds(old_python), seconds(sys.executable)) for _ in range(9)), strict=True)
+    print(f"{min(old) / min(new):.2f} times as fast as the other, by the best of nine runs each")
+    print(f"{median(old) / median(new):.2f} by the median")
 
 
 if __name__ == "__main__":

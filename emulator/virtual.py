@@ -157,7 +157,8 @@ class VirtualNetwork:
             anyones = self._audiences.get(sender) if kind == "llr" else None
         if anyones is None:
             anyones = self._listeners.get((kind, "+", to), ())
-        for receiver in (*anyones, *self._listeners.get((kind, sender, to), ())):
+        named = self._listeners.get((kind, sender, to))
+        for receiver in [*anyones, *named] if anyones and named else anyones or named or ():
             if receiver is not seat:
                 for due in receiver.inlet.due_times(packet):
                     entry = (max(due, self.now), 0, next(self._tickets), receiver, packet)
