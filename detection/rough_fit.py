@@ -6,8 +6,10 @@ crossings of its range circles, and the noise is the one under which the best of
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .base import Floats, Observation
 
@@ -15,6 +17,7 @@ Heights = tuple[float, float]  # the agent's lowest and highest z
 
 _MOST_ANCHORS = 16  # per fix: the nearest
 _MOST_CROSSED = 10  # anchors whose circles are crossed
+_SIDES = np.array([1, -1])[:, None, None]  # of the line between two anchors
 _ROUNDS = 30
 _LEAST_SIGMA = 0.01  # metres; ranges are rarely logged more finely
 _GOOD = 0.6  # the share of good ranges, until EM learns it
@@ -42,7 +45,7 @@ def crossings(observation: Observation, heights: Heights | None) -> Crossings | 
     anchors, ranges = observation.positions[nearest], observation.values[nearest]
     if heights is None:
         anchors = anchors * (1, 1, 0)
-    first, second = np.triu_indices(min(len(ranges), _MOST_CROSSED), 1)
+    first, second = _pairs(min(len(ranges), _MOST_CROSSED))
     apart = np.linalg.norm(anchors[second, :2] - anchors[first, :2], axis=1)
     first, second, apart = first[apart > 1e-3], second[apart > 1e-3], apart[apart > 1e-3, None]
     if not len(first):
@@ -50,21 +53,26 @@ def crossings(observation: Observation, heights: Heights | None) -> Crossings | 
     along = (anchors[second, :2] - anchors[first, :2]) / apart
     across = along[:, ::-1] * (1, -1)
     low, high = heights or (0.0, 0.0)
-    found = []
-    for z in np.linspace(low, high, 3 if high > low else 1):
-        squared = (ranges**2 - (anchors[:, 2] - z) ** 2).clip(0)[:, None]
-        foot = (squared[first] - squared[second] + apart**2) / (2 * apart)
-        reach = np.sqrt(squared[first])
-        foot = foot.clip(-reach, reach)  # circles that do not meet: stay on the smaller
-        aside = np.sqrt((squared[first] - foot**2).clip(0))
-        for side in (1, -1):
-            flat = anchors[first, :2] + foot * along + side * aside * across
-            found.append(np.column_stack([flat, np.full(len(flat), z)]))
-    points = np.concatenate(found)
-    residuals = ranges - np.linalg.norm(points[:, None] - anchors, axis=2)
+    levels = np.linspace(low, high, 3) if high > low else np.array([low])
+    squared = np.maximum(ranges**2 - (anchors[:, 2] - levels[:, None]) ** 2, 0)[:, None, :, None]
+    own, other = squared[:, :, first], squared[:, :, second]  # (levels, sides, pairs, axes)
+    reach = np.sqrt(own)
+    foot = (own - other + apart**2) / (2 * apart)
+    foot = np.minimum(np.maximum(foot, -reach), reach)  # circles that do not meet: the smaller's
+    aside = _SIDES * np.sqrt(np.maximum(own - foot**2, 0))
+    points = np.empty((len(levels), len(_SIDES), len(first), 3))
+    points[..., :2] = anchors[first, :2] + foot * along + aside * across
+    points[..., 2] = levels[:, None, None]
+    points = points.reshape(-1, 3)
+    residuals = ranges - cdist(points, anchors)
     inside = points[:, :2].clip(anchors[:, :2].min(axis=0), anchors[:, :2].max(axis=0))
     outside = np.linalg.norm(points[:, :2] - inside, axis=1)
     return Crossings(anchors, ranges, points, residuals, -3 * np.log1p(2 * outside / apart.max()))
+
+
+@cache
+def _pairs(count: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(count, 1)
 
 
 def rough_scale(fixes: Sequence[Crossings]) -> tuple[float, float]:

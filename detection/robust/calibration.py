@@ -31,9 +31,12 @@ from .numerics import invert, kernel
 class Calibration:
     """`mean` and `precision` span a whole hypothesis, with zeros for the horizontal position."""
 
-    def __init__(self, sigma: float | None, length: float, model: Model, c: Start) -> None:
+    def __init__(
+        self, *, sigma: float | None, length: float, half_height: float, model: Model, c: Start
+    ) -> None:
         """Starts from `sigma` if it is given, and otherwise from the size of the site."""
-        self._model, self._constants = model, c
+        self.model, self._constants = model, c
+        self._length, self._half = length, half_height
         start = self._start = np.array([(0.0, math.inf)] * SIZE)  # mean and deviation
         start[HEIGHT] = 0.0, c.height_doubt
         start[OFFSET] = 0.0, c.offset_doubt
@@ -48,37 +51,35 @@ class Calibration:
             start[SHARE] = math.log(c.blocked_odds), c.blocked_doubt
         self.mean = self._start[:, 0].copy()
         self.precision = np.diag(self._start[:, 1] ** -2.0)
-        self.guess = self.mean.copy()  # the newest posterior mean
+        self.expect(self.mean.copy())
         self.scale_doubt = 1.0  # the belief's deviation
         self._places = 0
         self._stay = 0  # epochs at this place
 
-    @property
-    def sigma(self) -> float:
-        return sigma_of(self.guess[NOISE], self._model)
-
-    @property
-    def offset(self) -> float:
-        return offset_of(self.guess[OFFSET], self._model)
-
-    @property
-    def scale(self) -> float:
-        return scale_of(self.guess[SCALE], self._model)
-
-    def height(self, half: float) -> float:
-        return height_of(self.guess[HEIGHT], half)
+    def expect(self, guess: Floats) -> None:
+        """Takes a posterior's mean as the `guess`, and puts its parts into their own units."""
+        self.guess, at, model = guess, guess.tolist(), self.model
+        self.sigma, self.offset = sigma_of(at[NOISE], model), offset_of(at[OFFSET], model)
+        self.scale, self.height = scale_of(at[SCALE], model), height_of(at[HEIGHT], self._half)
+        self.blocked_odds = math.exp(at[SHARE])
 
     def plausible(self) -> tuple[float, float]:
         """How large the offset and the scale's error may well be, given those seen."""
-        model, c = self._model, self._constants
+        model, c = self.model, self._constants
         usual = offset_of(c.offset_doubt, model), min(model.usual_scale, model.wrong_scale)
         return math.hypot(usual[0], self.offset), math.hypot(usual[1], self.scale - 1.0)
 
-    def firmness(self, half: float) -> Floats:
+    def left_if_calibrated(self) -> tuple[float, float]:
+        """How large they would be if the radios were calibrated."""
+        model = self.model
+        metres = max(model.calibrated_offset, model.calibrated_sigmas * self.sigma)
+        return metres, min(metres / self._length, model.usual_scale)
+
+    def firmness(self) -> Floats:
         """The belief's precision in x, y, z, the offset and the scale, in their own units."""
-        model, at, precision = self._model, self.guess.tolist(), self.precision.diagonal().tolist()
+        model, at, precision = self.model, self.guess.tolist(), self.precision.diagonal().tolist()
         slopes = (
-            (HEIGHT, half / (1.0 + at[HEIGHT] ** 2) ** 1.5),
+            (HEIGHT, self._half / (1.0 + at[HEIGHT] ** 2) ** 1.5),
             (OFFSET, model.offset_unit * math.cosh(at[OFFSET])),
             (SCALE, model.wrong_scale),
         )
@@ -86,16 +87,17 @@ class Calibration:
 
     def shift(self, offset: float, scale: float) -> None:
         """Moves the belief by so many metres of offset, and so much scale."""
-        model = self._model
+        model = self.model
         for belief in (self.mean, self.guess):
             if model.offset_unit:
                 belief[OFFSET] = math.asinh(math.sinh(belief[OFFSET]) + offset / model.offset_unit)
             if model.wrong_scale:
                 belief[SCALE] += scale / model.wrong_scale
+        self.expect(self.guess)
 
     def adopt(self, offset: float, per_scale: float, deviation: float) -> None:
         """Takes another's word that the offset is `offset` + `per_scale` (scale - 1) metres."""
-        model, at = self._model, self.guess
+        model, at = self.model, self.guess
         if not model.offset_unit:
             return
         middle = offset + per_scale * (self.scale - 1.0)
@@ -109,6 +111,7 @@ class Calibration:
         link[OFFSET], link[SCALE] = 1.0 / spread, -slope / spread
         self.precision += np.outer(link, link) - np.outer(old, old / old[OFFSET])
         self.mean[OFFSET], at[OFFSET] = value + slope * (self.mean[SCALE] - at[SCALE]), value
+        self.expect(at)
 
     def forget_height(self) -> None:
         """For an agent that may be on another floor."""
@@ -117,6 +120,7 @@ class Calibration:
         covariance[0, 0] = self._constants.height_doubt**2
         self.precision[HEIGHT:, HEIGHT:] = np.linalg.inv(covariance)
         self.mean[HEIGHT] = self.guess[HEIGHT] = 0.0
+        self.expect(self.guess)
 
     def learn(
         self, mean: Floats, covariance: Floats, draws: float, persistence: float, moved: bool
@@ -131,8 +135,10 @@ class Calibration:
         # The first places were judged with a poor calibration, so they fade sooner.
         c, self._places = self._constants, self._places + moved
         keep = 1.0 - weight * max(c.forgetting, 1.0 / (c.settling + self._places))
+        scarce = SIZE / (SIZE + draws)  # few draws understate a covariance
+        blend, drift = (1.0 - scarce, (1.0 + c.scarce_widening) * scarce), c.height_drift * weight
         self.scale_doubt = _absorb(
-            self.mean, self.precision, mean, covariance, draws, weight, keep, self._start, c
+            self.mean, self.precision, mean, covariance, blend, weight, keep, self._start, drift
         )
 
 
@@ -142,28 +148,27 @@ def _absorb(
     precision: Floats,
     new_mean: Floats,
     new_covariance: Floats,
-    draws: float,
+    blend: tuple[float, float],
     weight: float,
     keep: float,
     start: Floats,
-    c: Start,
+    height_drift: float,
 ) -> float:
     """Moves the belief `weight` of the way to the posterior, and a little back to the start.
 
-    It returns the new deviation of the scale.
+    The posterior's covariance is a `blend` of the sampled one and the belief's. It returns the new
+    deviation of the scale.
     """
-    size, doubt = SIZE - HEIGHT, SIZE / (SIZE + draws)
+    size = SIZE - HEIGHT
     matrix, shift = np.empty((size, size)), np.empty(size)
     for a in range(size):
         for b in range(size):
             matrix[a, b] = precision[a + HEIGHT, b + HEIGHT]
     invert(matrix)
-    for a in range(size):  # few draws understate a covariance
+    for a in range(size):
         for b in range(size):
             sampled = new_covariance[a + HEIGHT, b + HEIGHT]
-            matrix[a, b] = (1.0 - doubt) * sampled + (1.0 + c.scarce_widening) * doubt * matrix[
-                a, b
-            ]
+            matrix[a, b] = blend[0] * sampled + blend[1] * matrix[a, b]
     invert(matrix)
     for a in range(size):
         pull = (1.0 - keep) / (start[a + HEIGHT, 1] * start[a + HEIGHT, 1])
@@ -179,7 +184,7 @@ def _absorb(
         for b in range(size):
             mean[a + HEIGHT] += matrix[a, b] * shift[b]
     scale_doubt = math.sqrt(matrix[SCALE - HEIGHT, SCALE - HEIGHT])
-    matrix[0, 0] += c.height_drift * weight
+    matrix[0, 0] += height_drift
     invert(matrix)
     for a in range(size):
         for b in range(size):

@@ -20,8 +20,11 @@ class Model(NamedTuple):
     """What good, blocked and faulty ranges look like (model.py)."""
 
     offset_unit: float = 0.1  # m: the common offset is this times sinh(a normal number) [physics]
-    usual_scale: float = 0.005  # deviation of the common scale from 1, at most sites [physics]
-    wrong_scale: float = 0.05  # and at the others: wrong units of time, or smoothing [physics]
+    calibrated_share: float = 0.7  # of sites, where the usual delay is taken off [tuned]
+    calibrated_offset: float = 0.02  # m that a typical range is still off there [physics]
+    calibrated_sigmas: float = 0.2  # or so many sigmas, if that is more [tuned]
+    usual_scale: float = 0.005  # at the others: a radio's bias with distance [physics]
+    wrong_scale: float = 0.05  # and at a few: wrong units of time, or smoothing [physics]
     wrong_scale_share: float = 0.03  # of sites [tuned]
     least_noise: float = 0.0  # m: set from the option `multipath`, up to half a given sigma
     least_excess: float = 0.3  # m: the usual excess of a blocked link is at least this [physics]
@@ -63,6 +66,8 @@ class Anchors(NamedTuple):
     lasting_share: float = 0.25  # of the persistent variance, expected to be offsets [tuned]
     noise_share: float = 0.15  # of the noise's variance, expected in offsets at least [tuned]
     survey_share: float = 0.3  # survey errors' variance per that of the offsets [tuned]
+    calibrated_share: float = 0.5  # of calibrated sites, where each anchor was as well [tuned]
+    calibrated_errors: float = 0.15  # such anchors' errors, over the expected ones [physics]
     changing: float = 0.25  # share of a learned error's variance that stays in doubt [tuned]
     spread_weight: float = 3.0  # anchors' worth of belief in the expected spreads [tuned]
     repeats: float = 24.0  # places that count as one, if their errors persist [tuned]
@@ -76,7 +81,6 @@ class Anchors(NamedTuple):
     short_odds: float = 0.4  # that it is off and short, per unit of the fault prior [tuned]
     short_width: float = 3.0  # sigmas at which a short range teaches half as much [tuned]
     long_width: float = 2.0  # and a long one that was not believed, a quarter as much [tuned]
-    lead_places: int = 3  # from which this fit gives the common offset too [tuned]
     short_noise: float = 3.0  # factor on the noise of a short anchor's corrected range [tuned]
     patience: int = 3  # epochs that refute an offset before it is dropped [tuned]
     eager_places: int = 10  # the first so many places each get a fit, then one in so many [effort]
@@ -111,6 +115,7 @@ class Motion(NamedTuple):
 
     jump: float = 0.01  # probability per epoch that it is suddenly somewhere else [tuned]
     reach: float = 8.0  # squared Mahalanobis distance at which the prediction's pull halves [tuned]
+    roundness: float = 0.5  # of that reach: a thin one would cut the arc of a far fix [tuned]
     place_size: float = 0.03  # lengths that it must move to be at a new place [tuned]
     place_doubts: float = 3.0  # and as many deviations of its position [rule]
     least_fresh: float = 0.15  # share of a fix's error that counts as new [tuned]
@@ -169,12 +174,8 @@ class Doubts(NamedTuple):
 
 
 class Search(NamedTuple):
-    """Finding the posterior's modes, and sampling it (search.py, sampling.py, mirror.py)."""
+    """Finding the posterior's modes (search.py)."""
 
-    first_draws: int = 2560  # in the first two epochs, when nothing is known [effort]
-    first_modes: int = 10  # [effort]
-    draws: int = 384  # in later epochs [effort]
-    modes: int = 3  # [effort]
     most_paired: int = 16  # anchors whose circles are crossed [effort]
     scale_step: float = 1.3  # deviations between the scales at which they are crossed [effort]
     scale_known: float = 0.015  # deviation of the scale under which one will do [effort]
@@ -184,6 +185,15 @@ class Search(NamedTuple):
     same: float = 4.0  # and within which two modes are one [rule]
     widest: float = 0.25  # lengths: a mode's width where no range constrains it [tuned]
     spare: float = 0.7  # share of the noise's variance that a fit leaves to be seen [tuned]
+
+
+class Sampling(NamedTuple):
+    """Drawing hypotheses round the modes (sampling.py, mirror.py)."""
+
+    first_draws: int = 2560  # in the first two epochs, when nothing is known [effort]
+    first_modes: int = 10  # [effort]
+    draws: int = 384  # in later epochs [effort]
+    modes: int = 3  # [effort]
     anywhere: float = 0.1  # draws over the whole area, per draw on a mode [effort]
     rounds: int = 4  # of adaptation, at most [effort]
     enough: float = 0.2  # effective share of the draws at which adaptation stops [effort]
@@ -202,3 +212,4 @@ class Constants(NamedTuple):
     collusion: Collusion = Collusion()
     doubts: Doubts = Doubts()
     search: Search = Search()
+    sampling: Sampling = Sampling()

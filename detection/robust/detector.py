@@ -16,13 +16,15 @@ from ..geometry import COLLINEAR, NO_ANCHORS, Frame, layout_problem
 from .collusion import Guard, out_of_reach, rival_position
 from .constants import Constants
 from .findings import Findings
-from .model import GOOD, HEIGHT, LLR, Prior, Scene, favour_true_scale, judge, weigh
+from .model import GOOD, HEIGHT, LLR, Prior, Scene, judge
+from .numerics import filled
 from .options import RobustOptions
 from .sampling import Cloud, sample_posterior
 from .site import Site
 from .solution import Epoch, Solution, solve_epoch
 from .track import Track, predict
 from .trust import hear
+from .usual import favour_usual
 
 DIGITS = 6  # inputs are rounded to micrometres, so that the origin's place changes nothing
 
@@ -47,6 +49,7 @@ class Robust(Detector):
         self._records: dict[str, float] = {}  # of the peers
         self._site: Site | None = None  # from the first fix on
         self._last: tuple[float, Solution] | None = None
+        self._anchors = b"", np.zeros((0, 3))  # as last given, and in the frame
         self._side_known = False
         self._count = 0
         self._epoch: Epoch | str = NO_ANCHORS  # or why there is no fix
@@ -56,7 +59,7 @@ class Robust(Detector):
         if self._site and isinstance(self._epoch, Epoch):
             self._commit(self._site, self._epoch, self._solution or self._solve(self._epoch, {}))
         self._solution = None
-        anchors = np.ascontiguousarray(self._frame.to_local(observation.positions).round(DIGITS))
+        anchors = self._local(observation.positions)
         if len(anchors) < 3:
             self._epoch = layout_problem(self._frame, anchors)
         elif self.setup.fault_prior == 1:
@@ -70,6 +73,15 @@ class Robust(Detector):
             return Fix(status="no-fix", reason=self._epoch)
         self._solution = self._solve(self._epoch, peers)
         return self._solution.fix
+
+    def _local(self, positions: Floats) -> Floats:
+        """The anchors in the frame; they are mostly those of the last epoch."""
+        if (given := positions.tobytes()) != self._anchors[0]:
+            self._anchors = (
+                given,
+                np.ascontiguousarray(self._frame.to_local(positions).round(DIGITS)),
+            )
+        return self._anchors[1]
 
     def _start(self, observation: Observation, anchors: Floats) -> Site:
         """Takes the site's size from the first fix: the anchors' spread, or the nearer ranges."""
@@ -100,9 +112,9 @@ class Robust(Detector):
         scene = Scene(
             anchors=anchors,
             ranges=ranges - reading.corrections,
-            noise=np.where(reading.short, c.anchors.short_noise * reading.noise, reading.noise),
+            noise=reading.noise * reading.loosening,
             memory=site.links.memory(rows),
-            say=np.ones(len(rows)),
+            say=filled(len(rows), 1.0),
             half=self._half + np.array([margin, margin, 0.0]),
             length=site.length,
             max_range=float(self.setup.max_range),
@@ -110,8 +122,8 @@ class Robust(Detector):
             model=site.model,
         )
         scene, prior, cloud = self._sample(site, scene, prior, track, names)
-        base, alone = favour_true_scale(cloud.points, cloud.base, site.model), np.full(len(rows), p)
-        own = judge(cloud.terms, weigh(cloud.terms, base, scene, alone), scene, alone)[LLR]
+        favour = favour_usual(cloud.points, site.calibration, c.start.offset_doubt, reading.moved)
+        own = judge(cloud.terms, cloud.weights * favour, filled(len(rows), p))[LLR]
         own[reading.short] = -math.log(c.model.glitch)
         problem = layout_problem(self._frame, anchors, sigma)
         self._side_known |= problem != COLLINEAR
@@ -124,14 +136,14 @@ class Robust(Detector):
             scene=scene,
             prior=prior,
             cloud=cloud,
-            base=base,
+            favour=favour,
             track=track,
             own=own,
             problem=problem,
             side_known=self._side_known,
             level=float(anchors[:, 2].mean()) if is_level else None,
             rivals=site.rivals(names, scene),
-            firmness=site.calibration.firmness(self._half[2]),
+            firmness=site.calibration.firmness(),
             persistence=site.links.persistence,
             seen=site.seen,
         )
@@ -144,6 +156,8 @@ class Robust(Detector):
         then, last = self._last
         track = predict(last.track, float(time - then), c)
         (xx, xy), (_, yy) = (track.covariance + last.region).tolist()
+        even = c.roundness * (xx - yy) / 2.0
+        xx, xy, yy = xx - even, (1.0 - c.roundness) * xy, yy + even
         scale = 1.0 / (c.reach * (xx * yy - xy * xy))
         mean[:HEIGHT] = track.position
         precision[:HEIGHT, :HEIGHT] = (yy * scale, -xy * scale), (-xy * scale, xx * scale)
@@ -155,20 +169,20 @@ class Robust(Detector):
         """The posterior; confined to the track if the guard finds that anchors pull it away."""
         guard, c = self._guard, self.constants.collusion
         self._count += 1
-        effort = site.calibration.guess, self._count, self.constants.search
+        effort = site.calibration.guess, self._count, self.constants
         if track is None or not guard.armed:
             return scene, prior, sample_posterior(scene, prior, *effort)
         at_old = site.residuals(scene, track.position, track.covariance)
         if not guard.holding:
             cloud = sample_posterior(scene, prior, *effort)
-            if sum(abs(residual) > c.fits for residual in at_old.tolist()) > 1:
+            if sum([abs(residual) > c.fits for residual in at_old.tolist()]) > 1:
                 rival = rival_position(cloud, prior, c)
                 at_new = None if rival is None else site.residuals(scene, rival)
                 guard.consider(site.links.were_good(site.links.rows(anchors)), at_old, at_new)
             if not guard.holding:
                 return scene, prior, cloud
         else:  # the attack is over if one position, wherever it is, fits every range
-            afresh = scene._replace(memory=np.ones(len(anchors)))
+            afresh = scene._replace(memory=filled(len(anchors), 1.0))
             cloud = sample_posterior(afresh, prior, *effort)
             position = cloud.points[:HEIGHT].dot(cloud.weights)
             if np.abs(site.residuals(scene, position)).max() < c.refutes:

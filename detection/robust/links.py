@@ -1,14 +1,13 @@
 """What an agent remembers of its own links. Nothing that a peer said of an anchor is kept here."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..base import Floats
 from .constants import Memory
-from .model import FIT, GOOD, Scene
-from .numerics import kernel
+from .model import FIT, GOOD
+from .numerics import helper, kernel
 
 _FITTED = 2.0  # unknowns that a fix takes from its ranges: x and y
 _ODDS, _RESIDUAL, _GOOD, _AT_TRACK, _JITTER, _COUNT, _STEADY = range(7)  # rows of the table
@@ -18,14 +17,19 @@ class Links:
     def __init__(self, constants: Memory) -> None:
         self._constants = constants
         self._rows: dict[str, int] = {}
+        self._heard: tuple[tuple[str, ...], np.ndarray] = (), np.zeros(0, np.intp)  # the latest
         self._table = np.zeros((7, 0))
-        self._sums = np.array(
-            [0.5, 1.0, 1.0]
-        )  # of good links: squared changes, residuals, expected
+        # Of the good links: their squared changes and residuals, and the residuals expected.
+        self._sums = np.array([0.5, 1.0, 1.0])
         self.persistence = 0.5  # the correlation of a good link's errors in successive epochs
 
-    def rows(self, anchors: Sequence[str]) -> np.ndarray:
+    def rows(self, anchors: tuple[str, ...]) -> np.ndarray:
         """The anchors' indices, for the other methods."""
+        if anchors != self._heard[0]:
+            self._heard = anchors, self._look_up(anchors)
+        return self._heard[1]
+
+    def _look_up(self, anchors: tuple[str, ...]) -> np.ndarray:
         rows = [self._rows.setdefault(anchor, len(self._rows)) for anchor in anchors]
         if missing := len(self._rows) - self._table.shape[1]:
             self._table = np.pad(self._table, ((0, 0), (0, missing)))
@@ -37,16 +41,12 @@ class Links:
         The log odds fade by 1 - rho per epoch. Evidence that repeats thus adds up to (1 - rho) /
         rho times itself: as many further independent epochs as there can be.
         """
-        return np.exp((self._table[_ODDS] + self._table[_STEADY]).take(rows))
+        return _memory(self._table, rows)
 
     @property
     def seen(self) -> float:
         """The variance of the good links' residuals, over what the noise would leave in them."""
         return float(self._sums[1] / self._sums[2])
-
-    def watch(self, rows: np.ndarray, errors: Floats, good: Floats) -> None:
-        """Takes in the residuals at the track, in metres per unit of each link's noise."""
-        _compare_jitter(self._table, rows, errors, good, self._constants)
 
     def leave_place(self) -> None:
         """How noisy a link was says less of the next place."""
@@ -56,17 +56,40 @@ class Links:
         return self._table[_GOOD].take(rows) > 0.5
 
     def learn(
-        self, rows: np.ndarray, verdicts: Floats, residuals: Floats, odds: float, scene: Scene
+        self, rows: np.ndarray, verdicts: Floats, *, at_fix: Floats, at_track: Floats, bad: float
     ) -> None:
-        """`residuals` are in sigmas, and `odds` are those of a block."""
-        fault_odds = scene.fault_prior / max(1.0 - scene.fault_prior, 1e-3)
-        expected = math.log(odds + scene.model.glitch + (1.0 + odds) * fault_odds)
-        self.persistence = _remember(
-            self._table, self._sums, rows, verdicts, residuals, expected, self._constants
-        )
+        """Takes in the residuals, in sigmas `at_fix` and in metres per unit of noise `at_track`.
+
+        `bad` is the prior odds of a range's not being good.
+        """
+        table, sums, c = self._table, self._sums, self._constants
+        self.persistence = _learn(table, sums, rows, verdicts, at_fix, at_track, math.log(bad), c)
 
 
 @kernel
+def _memory(table: Floats, rows: np.ndarray) -> Floats:
+    factors = np.empty(len(rows))
+    for i in range(len(rows)):
+        factors[i] = math.exp(table[_ODDS, rows[i]] + table[_STEADY, rows[i]])
+    return factors
+
+
+@kernel
+def _learn(
+    table: Floats,
+    sums: Floats,
+    rows: np.ndarray,
+    verdicts: Floats,
+    at_fix: Floats,
+    at_track: Floats,
+    expected: float,
+    c: Memory,
+) -> float:
+    _compare_jitter(table, rows, at_track, verdicts[GOOD], c)
+    return _remember(table, sums, rows, verdicts, at_fix, expected, c)
+
+
+@helper
 def _remember(
     table: Floats,
     sums: Floats,
@@ -102,7 +125,7 @@ def _remember(
     return persistence
 
 
-@kernel
+@helper
 def _compare_jitter(
     table: Floats, rows: np.ndarray, errors: Floats, good: Floats, c: Memory
 ) -> None:
@@ -132,12 +155,18 @@ def _compare_jitter(
 
 @kernel
 def residuals_at(
-    scene: Scene, x: float, y: float, z: float, offset: float, scale: float, sigma: float
+    anchors: Floats,
+    ranges: Floats,
+    noise: Floats,
+    point: tuple[float, float, float],
+    offset: float,
+    scale: float,
+    sigma: float,
 ) -> Floats:
-    """Each range's residual at a position, in units of its link's noise."""
-    residuals = np.empty(len(scene.ranges))
+    """Each range's residual at a point, in units of its link's noise."""
+    residuals, (x, y, z) = np.empty(len(ranges)), point
     for i in range(len(residuals)):
-        dx, dy, dz = x - scene.anchors[i, 0], y - scene.anchors[i, 1], z - scene.anchors[i, 2]
+        dx, dy, dz = x - anchors[i, 0], y - anchors[i, 1], z - anchors[i, 2]
         distance = math.sqrt(dx * dx + dy * dy + dz * dz)
-        residuals[i] = (scene.ranges[i] - scale * distance - offset) / (sigma * scene.noise[i])
+        residuals[i] = (ranges[i] - scale * distance - offset) / (sigma * noise[i])
     return residuals

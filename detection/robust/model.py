@@ -18,7 +18,7 @@ import numpy as np
 
 from ..base import Floats
 from .constants import Model
-from .numerics import helper, kernel
+from .numerics import helper, kernel, part
 
 X, Y, HEIGHT, OFFSET, SCALE, NOISE, EXCESS, SHARE, GROWTH = range(9)  # of a hypothesis
 SIZE = 9
@@ -56,6 +56,15 @@ class Prior(NamedTuple):
     precision: Floats  # (SIZE, SIZE): block diagonal; the position's block sets its reach
     jump: float  # probability that the agent is anywhere in the area; 0 confines it to its reach
     scale_doubt: float  # the deviation of a hypothesis's scale
+
+
+class Terms(NamedTuple):
+    """All that it takes to weigh hypotheses, whatever the peers say."""
+
+    values: Floats  # from `link_terms`
+    memory: Floats  # as in the `Scene`
+    fault_prior: float
+    dormant: float
 
 
 def height_of(value: float, half: float) -> float:
@@ -123,7 +132,7 @@ def site_of(scene: Scene) -> tuple[float, float, float]:
     return 1.0 / (c.detour * scene.length), flat, biased
 
 
-@kernel
+@part
 def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floats]:
     """For (SIZE, count) hypotheses: `densities` as (3, n, count), and the prior up to a factor.
 
@@ -200,29 +209,29 @@ def apart(x: float, y: float, mean: Floats, precision: Floats) -> float:
     return precision[X, X] * dx * dx + 2.0 * precision[X, Y] * dx * dy + precision[Y, Y] * dy * dy
 
 
-@kernel
-def favour_true_scale(points: Floats, base: Floats, c: Model) -> Floats:
-    """`base` under the real prior of the scale: nearly 1 at most sites, and far off at a few.
-
-    The calibration learns under the wide part alone. One Gaussian that had both would settle on the
-    narrow one at the first fix, and call the far links blocked from then on.
-    """
-    favoured, ratio = np.empty(len(base)), max(c.wrong_scale / c.usual_scale, 1.0)
+@part
+def weigh_alone(points: Floats, density: Floats, scene: Scene, prior: Prior) -> tuple[Floats, ...]:
+    """For hypotheses drawn from `density`: `link_terms`, prior over density, and their weights."""
+    values, base = link_terms(points, scene, prior)
     for k in range(len(base)):
-        narrow = ratio * math.exp(-0.5 * (ratio * ratio - 1.0) * points[SCALE, k] ** 2)
-        favoured[k] = base[k] * (c.wrong_scale_share + (1.0 - c.wrong_scale_share) * narrow)
-    return favoured
+        base[k] /= density[k]
+    p_faulty = np.empty(len(scene.ranges))
+    for i in range(len(p_faulty)):
+        p_faulty[i] = scene.fault_prior
+    terms = Terms(values, scene.memory, scene.fault_prior, scene.model.dormant)
+    return values, base, weigh(terms, base, p_faulty)
 
 
 @kernel
-def weigh(terms: Floats, base: Floats, scene: Scene, p_faulty: Floats) -> Floats:
+def weigh(given: Terms, base: Floats, p_faulty: Floats) -> Floats:
     """Normalized weights: `base` times the likelihood of every range."""
-    weights, scale, memory = np.empty(len(base)), 1.0, scene.memory
+    terms, memory, _, dormant = given
+    weights, scale = np.empty(len(base)), 1.0
     for k in range(len(base)):
         weights[k] = base[k]
     for i in range(len(memory)):
         p, total = p_faulty[i], 1e-300
-        trusted = memory[i] * (1.0 - p + p * scene.model.dormant)
+        trusted = memory[i] * (1.0 - p + p * dormant)
         for k in range(len(base)):
             bad = (1.0 - p) * terms[BLOCKED, i, k] + p * terms[FAULTY, i, k]
             weights[k] *= scale * (trusted * terms[GOOD, i, k] + bad)
@@ -234,18 +243,18 @@ def weigh(terms: Floats, base: Floats, scene: Scene, p_faulty: Floats) -> Floats
 
 
 @kernel
-def judge(terms: Floats, weights: Floats, scene: Scene, p_faulty: Floats) -> Floats:
+def judge(given: Terms, weights: Floats, p_faulty: Floats) -> Floats:
     """Each anchor's verdict, as (5, n).
 
     The rows are the probabilities of the three explanations, the extrinsic LLR, and the log odds
     that this range alone gives for "good". The last two average over the belief without that
     anchor (Li et al. 2011, line 10), so they hold nothing that a peer said of it.
     """
-    memory, prior = scene.memory, scene.fault_prior
+    terms, memory, prior, dormant = given
     verdicts = np.empty((5, len(memory)))
     for i in range(len(memory)):
         p = p_faulty[i]
-        trusted = memory[i] * (1.0 - p + p * scene.model.dormant)
+        trusted = memory[i] * (1.0 - p + p * dormant)
         good = blocked = faulty = 1e-100
         for k in range(len(weights)):
             bad = (1.0 - p) * terms[BLOCKED, i, k] + p * terms[FAULTY, i, k]
@@ -255,7 +264,7 @@ def judge(terms: Floats, weights: Floats, scene: Scene, p_faulty: Floats) -> Flo
             faulty += without * terms[FAULTY, i, k]
         verdicts[FIT, i] = math.log(good / (blocked + prior / max(1.0 - prior, 1e-3) * faulty))
         good *= memory[i]
-        faulty += scene.model.dormant * good
+        faulty += dormant * good
         verdicts[LLR, i] = math.log(faulty / (good + blocked))
         total = (1.0 - p) * (good + blocked) + p * faulty
         verdicts[GOOD, i] = min((1.0 - p) * good / total, 1.0)

@@ -1,11 +1,17 @@
-"""Compiling, and small matrices. LAPACK's call overhead exceeds the work at these sizes."""
+"""Compiling, and small matrices. LAPACK's call overhead exceeds the work at these sizes.
+
+A call from Python costs about a microsecond for each field of the tuples that it passes, which is
+more than most kernels' work. So kernels take only what they read, and those that need a whole
+`Scene` are called once or twice an epoch.
+"""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ..base import Floats
-from ..compiling import Function, entry, hot
+from ..compiling import Function, entry, hot, inner
 
 
 def kernel(function: Function) -> Function:
@@ -13,9 +19,20 @@ def kernel(function: Function) -> Function:
     return entry(function, fastmath=True)
 
 
+def part(function: Function) -> Function:
+    """Likewise, an `inner` function."""
+    return inner(function, fastmath=True)
+
+
 def helper(function: Function) -> Function:
     """Likewise, a `hot` function."""
     return hot(function, fastmath=True)
+
+
+@lru_cache(maxsize=256)
+def filled(count: int, value: float) -> Floats:
+    """An array that its users share, and so must not change."""
+    return np.full(count, value)
 
 
 @helper

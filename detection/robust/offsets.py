@@ -30,6 +30,7 @@ class Reading(NamedTuple):
     noise: Floats  # each link's, as a multiple of the common one
     corrections: Floats  # metres to take off
     short: np.ndarray  # whether each anchor is known to read short
+    loosening: Floats  # the factor on each link's noise, for that
     doubt: Floats  # see `Fit`
     moved: bool  # whether the agent has been at another place
 
@@ -43,6 +44,7 @@ class Offsets:
         self._fit: Fit | None = None
         self._due = -1.0  # the evidence's worth at which to fit again
         self._applied, self._short = np.zeros((0, EACH)), np.zeros(0, bool)
+        self._short_heard, self._loosening = self._short, np.zeros(0)  # as in `Reading`
         self._refuted = np.zeros(0, np.intp)  # epochs in a row, per slot
 
     def prepare(
@@ -50,14 +52,17 @@ class Offsets:
     ) -> None:
         """Before `read`. If the corrections change, the `calibration` is moved to go with them."""
         evidence, c = self._evidence, self._constants
-        if anchors != self._heard:
+        if changed := anchors != self._heard:
             self._heard, (self._slots, news) = anchors, evidence.assign(anchors)
             if news:
                 self._refuted, self._due = np.zeros(len(evidence), np.intp), -1.0
         worth = evidence.worth + evidence.worth_here(persistence, c.repeats)
-        if worth > self._due:
+        if due := worth > self._due:
             self._refit(calibration, persistence, calibration.sigma * seen**0.5)
             self._due = (1.0 + c.refit_growth) * worth
+        if changed or due:
+            self._short_heard = self._short.take(self._slots)
+            self._loosening = np.where(self._short_heard, c.short_noise, 1.0)
 
     def read(self, positions: Floats, ranges: Floats, noise: Floats, near: Floats) -> Reading:
         """For an agent that is `near` a horizontal position."""
@@ -67,7 +72,8 @@ class Offsets:
             ranges=ranges,
             noise=noise,
             corrections=range_errors(self._applied, self._slots, positions, near[0], near[1]),
-            short=self._short.take(self._slots),
+            short=self._short_heard,
+            loosening=self._loosening,
             doubt=self._fit.doubt,
             moved=self._evidence.places > 0,
         )
@@ -90,7 +96,9 @@ class Offsets:
     ) -> None:
         """Takes in an epoch's corrected `residuals`, in metres, and how likely each is `good`."""
         c, evidence = self._constants, self._evidence
-        weights = _review(reading, residuals, good, sigma, self._limit(sigma), self._refuted, c)
+        limit = self._limit(sigma)
+        widths = (c.limit, c.long_width, c.short_width), (c.outlying * limit, c.lenience * limit)
+        weights = _review(reading, residuals, good, sigma, self._refuted, *widths)
         accumulate(evidence.here, reading.slots, lines, weights, reading.ranges, held)
         evidence.stay += 1
         for slot, refuted in enumerate(self._refuted.tolist()):
@@ -113,6 +121,8 @@ class Offsets:
             survey=max(given.survey_error**2, c.survey_share * c.noise_share * sigma**2)
             + _LEAST_VARIANCE,
             outlying=(c.outlying * limit) ** 2,
+            calibrated=np.square(calibration.left_if_calibrated()),
+            calibrated_share=calibration.model.calibrated_share,
         )
         off, offsets = outliers(
             sums[LENIENT], expected, c.short_odds * self._fault_prior, c.long_odds
@@ -128,7 +138,7 @@ class Offsets:
         change = self._applied.flatten()
         change[: len(before)] -= before
         calibration.shift(*fit.common.dot(change).tolist())
-        if evidence.places >= c.lead_places:
+        if moved:
             calibration.adopt(*fit.offset)
 
 
@@ -138,26 +148,27 @@ def _review(
     residuals: Floats,
     good: Floats,
     sigma: float,
-    limit: float,
     refuted: np.ndarray,
-    c: Anchors,
+    sigmas: tuple[float, float, float],
+    metres: tuple[float, float],
 ) -> Floats:
     """Each range's weight in each account. It also counts the epochs that refute each correction.
 
     A range that is somewhat short counts even if it was not believed: it may be the one to learn.
     """
+    (limit, long_width, short_width), (outlying, lenience) = sigmas, metres
     weights = np.empty((_ACCOUNTS, len(residuals)))
     for i in range(len(residuals)):
         unit, slot = sigma * reading.noise[i], reading.slots[i]
         t, uncorrected = residuals[i] / unit, (residuals[i] + reading.corrections[i]) / unit
-        refutes = abs(t) > c.limit and abs(uncorrected) < 0.5 * abs(t)
+        refutes = abs(t) > limit and abs(uncorrected) < 0.5 * abs(t)
         refuted[slot] = refuted[slot] + 1 if refutes else 0
         weight = 0.0 if reading.short[i] else good[i] * good[i]
         if t > 0.0 and not reading.short[i]:
-            weight = max(weight, (1.0 + (t / c.long_width) ** 2) ** -2)
-        elif abs(residuals[i]) < c.outlying * limit:
-            weight = max(weight, 1.0 / (1.0 + (t / c.short_width) ** 2))
-        lenient = 1.0 / (1.0 + (residuals[i] / (c.lenience * limit)) ** 4) ** 2
+            weight = max(weight, (1.0 + (t / long_width) ** 2) ** -2)
+        elif abs(residuals[i]) < outlying:
+            weight = max(weight, 1.0 / (1.0 + (t / short_width) ** 2))
+        lenient = 1.0 / (1.0 + (residuals[i] / lenience) ** 4) ** 2
         weights[BELIEVED, i] = weight / reading.noise[i] ** 2
         weights[LENIENT, i] = max(weight, lenient) / reading.noise[i] ** 2
     return weights

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .model import HEIGHT, NOISE, Scene, X, Y, squash, to_sigma
+from .linearized import UX, UY
+from .model import HEIGHT, NOISE, X, Y
 from .numerics import helper, invert, kernel
 
 CHI_SQUARE_95 = 5.991  # two degrees of freedom
@@ -81,20 +82,18 @@ def _explain(covariance: Floats, scale: float, work: Floats, shared: Floats) -> 
 
 
 @kernel
-def looseness(scene: Scene, hypothesis: Floats, region: Floats, good: Floats) -> float:
-    """The region's size over what the `good` ranges allow around one likely `hypothesis`.
+def looseness(lines: Floats, weights: Floats, region: Floats) -> float:
+    """The region's size over what the ranges allow, given their `sight_lines` at a likely place.
 
     It is sqrt(trace(J C) / 2) for their Fisher information J: near 1 if one position fits, in any
     geometry, and large if distant ones do.
     """
     total = 0.0
-    for i in range(len(good)):
-        dx, dy = hypothesis[X] - scene.anchors[i, 0], hypothesis[Y] - scene.anchors[i, 1]
-        dz = squash(hypothesis[HEIGHT], scene.half[2]) - scene.anchors[i, 2]
-        along = region[X, X] * dx * dx + 2.0 * region[X, Y] * dx * dy + region[Y, Y] * dy * dy
-        weight = good[i] / (scene.noise[i] * scene.noise[i])
-        total += weight * along / (dx * dx + dy * dy + dz * dz + 1e-12)
-    return math.sqrt(max(total, 0.0) / 2.0) / to_sigma(hypothesis[NOISE], scene.model)
+    for i in range(len(weights)):
+        ux, uy = lines[i, UX], lines[i, UY]
+        along = region[X, X] * ux * ux + 2.0 * region[X, Y] * ux * uy + region[Y, Y] * uy * uy
+        total += weights[i] * along
+    return math.sqrt(max(total, 0.0) / 2.0)
 
 
 @helper

@@ -7,15 +7,16 @@ there is no seed. Peers only change the weights, which is why a repeated solve i
 
 import math
 from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ..base import Floats
-from .constants import Search
-from .model import SCALE, SIZE, Prior, Scene, link_terms, weigh
-from .numerics import cholesky, kernel, moments
+from .constants import Constants
+from .model import SCALE, SIZE, Prior, Scene, Terms, weigh_alone
+from .numerics import cholesky, kernel, moments, part
 from .search import find_modes
 
 FREEDOM = 16 - SIZE  # of the t densities, whose exponent is then 8
@@ -26,37 +27,39 @@ _SKIP = 619  # pairs of draws from one epoch's first to the next one's; any larg
 
 class Cloud(NamedTuple):
     points: Floats  # (SIZE, count)
-    terms: Floats  # (3, n, count): see `link_terms`
+    terms: Terms
     base: Floats  # (count,): prior over proposal density
     weights: Floats  # (count,): the posterior without peers
 
 
-def sample_posterior(scene: Scene, prior: Prior, guess: Floats, epoch: int, c: Search) -> Cloud:
+def sample_posterior(
+    scene: Scene, prior: Prior, guess: Floats, epoch: int, constants: Constants
+) -> Cloud:
     """Hypotheses on the modes near the calibration `guess`. Each `epoch`, from 1, has its draws."""
+    c, search = constants.sampling, constants.search
     count, modes = (c.first_draws, c.first_modes) if epoch <= 2 else (c.draws, c.modes)
-    p_faulty = np.full(len(scene.ranges), scene.fault_prior)
-    means, covariances = find_modes(scene, prior, guess, p_faulty, modes, c)
+    means, covariances = find_modes(scene, prior, guess, modes, search)
     shares = [1.0 / rank for rank in range(1, len(means))]
     shares.append(c.anywhere * sum(shares))
     model, rounds = scene.model, 0
-    doubted = prior.scale_doubt * model.wrong_scale > c.scale_known
-    twins = min(len(means) - 1, c.modes) if doubted else 0
+    doubted = prior.scale_doubt * model.wrong_scale > search.scale_known
+    twins = len(means) - 1 if doubted else 0
     while True:
         parts_of = [*shares, *shares[:twins]]
         pairs = count / 2 / sum(shares)
-        ends = np.array([2 * math.ceil(share * pairs) for share in parts_of]).cumsum()
+        ends = list(accumulate(2 * math.ceil(share * pairs) for share in parts_of))
         start = 2 * ((epoch * _SKIP + rounds * count) % ((TABLE - ends[-1]) // 2))
         centres, shapes = means, covariances
         if twins:
             centres, shapes = _with_twins(
                 means, covariances, twins, model.usual_scale / model.wrong_scale
             )
-        points, parts, density = _draw(centres, shapes, ends, _draws(), start)
-        terms, base = link_terms(points, scene, prior)
-        base /= density
-        weights = weigh(terms, base, scene, p_faulty)
+        points, parts, density, values, base, weights = _draw_and_weigh(
+            scene, prior, centres, shapes, np.array(ends), _draws(), start
+        )
         rounds += 1
         if rounds == c.rounds or c.enough * count * weights.dot(weights) < 1.0:
+            terms = Terms(values, scene.memory, scene.fault_prior, model.dormant)
             return Cloud(points, terms, base, weights)
         parts[:twins] += parts[len(means) :]
         owned = parts[: len(means)] * (weights / density)
@@ -69,7 +72,7 @@ def _with_twins(
 ) -> tuple[Floats, Floats]:
     """Adds the first `count` components again, given a scale within `narrow` of the true one.
 
-    Most of the weight will go there: see `favour_true_scale`.
+    Most of the weight will go there: see usual.py.
     """
     column = covariances[:count, SCALE]
     gain = column / (column[:, SCALE, None] + narrow * narrow)
@@ -88,6 +91,21 @@ def _draws() -> Floats:
 
 
 @kernel
+def _draw_and_weigh(
+    scene: Scene,
+    prior: Prior,
+    means: Floats,
+    covariances: Floats,
+    ends: np.ndarray,
+    draws: Floats,
+    start: int,
+) -> tuple[Floats, ...]:
+    points, parts, density = _draw(means, covariances, ends, draws, start)
+    values, base, weights = weigh_alone(points, density, scene, prior)
+    return points, parts, density, values, base, weights
+
+
+@part
 def _draw(
     means: Floats, covariances: Floats, ends: np.ndarray, draws: Floats, start: int
 ) -> tuple[Floats, Floats, Floats]:

@@ -20,49 +20,66 @@ from .model import (
     Y,
     apart,
     densities,
-    link_terms,
     site_of,
     squash,
     to_offset,
     to_scale,
     to_sigma,
-    weigh,
+    weigh_alone,
 )
-from .numerics import helper, invert, kernel
+from .numerics import helper, invert, kernel, part
 
 _NEGLIGIBLE = 1e-7  # a start's posterior over the best one's
+_SCALE_STEPS = (0.0, -1.0, 1.0)
 
 
 def find_modes(
-    scene: Scene, prior: Prior, guess: Floats, p_faulty: Floats, most: int, c: Search
+    scene: Scene, prior: Prior, guess: Floats, most: int, c: Search
 ) -> tuple[Floats, Floats]:
     """The means and covariances of up to `most` maxima near the calibration `guess`.
 
     One more comes last, which covers wherever the agent can be.
     """
     preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[: c.most_paired]
-    starts = _crossings(scene, prior.mean, guess, preferred)
-    if prior.scale_doubt * scene.model.wrong_scale > c.scale_known:
-        other = guess.copy()
-        for sign in (-1.0, 1.0):
-            other[SCALE] = guess[SCALE] + sign * c.scale_step * prior.scale_doubt
-            starts = np.hstack([starts, _crossings(scene, prior.mean, other, preferred)])
-    scores = weigh(*link_terms(starts, scene, prior), scene, p_faulty)
     means, covariances = np.zeros((most + 1, SIZE)), np.zeros((most + 1, SIZE, SIZE))
-    found = _climb_best(starts, scores, scene, prior, means, covariances, c)
+    found = _search(scene, prior, guess, preferred, means, covariances, c)
     return means[:found], covariances[:found]
 
 
 @kernel
-def _crossings(scene: Scene, predicted: Floats, guess: Floats, preferred: np.ndarray) -> Floats:
-    """The predicted position, then where each two circles cross or come closest."""
-    count = len(preferred)
-    starts = np.empty((SIZE, 1 + count * (count - 1)))
-    for a in range(SIZE):
-        for k in range(starts.shape[1]):
-            starts[a, k] = predicted[a] if a < HEIGHT else guess[a]
-    z, offset = squash(guess[HEIGHT], scene.half[2]), to_offset(guess[OFFSET], scene.model)
-    at, k, scale = scene.anchors, 1, to_scale(guess[SCALE], scene.model)
+def _search(
+    scene: Scene,
+    prior: Prior,
+    guess: Floats,
+    preferred: np.ndarray,
+    means: Floats,
+    covariances: Floats,
+    c: Search,
+) -> int:
+    """Starts from the `preferred` ranges' crossings, at three scales while that is in doubt."""
+    scales = 3 if prior.scale_doubt * scene.model.wrong_scale > c.scale_known else 1
+    each = 1 + len(preferred) * (len(preferred) - 1)
+    starts, density = np.empty((SIZE, scales * each)), np.empty(scales * each)
+    for k in range(len(density)):
+        density[k] = 1.0
+        for a in range(SIZE):
+            starts[a, k] = prior.mean[a] if a < HEIGHT else guess[a]
+        starts[SCALE, k] += _SCALE_STEPS[k // each] * c.scale_step * prior.scale_doubt
+    for n in range(scales):
+        _cross(scene, preferred, starts, n * each + 1)  # the first stays at the prediction
+    for a in range(HEIGHT):
+        for k in range(len(density)):
+            starts[a, k] = min(max(starts[a, k], -scene.half[a]), scene.half[a])
+    scores = weigh_alone(starts, density, scene, prior)[2]
+    return _climb_best(starts, scores, scene, prior, means, covariances, c)
+
+
+@helper
+def _cross(scene: Scene, preferred: np.ndarray, starts: Floats, k: int) -> None:
+    """Moves the `starts` from the k-th on to where each two circles cross or come closest."""
+    count, at = len(preferred), scene.anchors
+    z, offset = squash(starts[HEIGHT, k], scene.half[2]), to_offset(starts[OFFSET, k], scene.model)
+    scale = to_scale(starts[SCALE, k], scene.model)
     for a in range(count):
         for b in range(a):
             i, j = int(preferred[a]), int(preferred[b])
@@ -77,10 +94,6 @@ def _crossings(scene: Scene, predicted: Floats, guess: Floats, preferred: np.nda
                 starts[X, k] = at[i, 0] + (along * dx - side * dy) / base
                 starts[Y, k] = at[i, 1] + (along * dy + side * dx) / base
                 k += 1
-    for a in range(HEIGHT):
-        for k in range(starts.shape[1]):
-            starts[a, k] = min(max(starts[a, k], -scene.half[a]), scene.half[a])
-    return starts
 
 
 @helper
@@ -88,7 +101,7 @@ def _level_square(slant: float, rise: float) -> float:
     return max(slant * slant - rise * rise, 0.0)
 
 
-@kernel
+@part
 def _climb_best(
     starts: Floats,
     scores: Floats,

@@ -10,8 +10,8 @@ from .constants import Constants
 from .doubts import CONTRADICTION
 from .findings import Findings
 from .links import Links, residuals_at
-from .model import BLOCKED, GOOD, SHARE, Scene, X, Y, weigh
-from .numerics import moments
+from .model import BLOCKED, GOOD, Scene, X, Y
+from .numerics import filled, moments
 from .offsets import Offsets, Reading
 from .options import RobustOptions
 from .solution import Epoch, Solution
@@ -38,7 +38,9 @@ class Site:
             wrong_scale=c.model.wrong_scale * options.learn_scale,
             least_noise=min(float(options.multipath), (sigma or math.inf) / 2),
         )
-        self.calibration = Calibration(sigma, length, self.model, c.start)
+        self.calibration = Calibration(
+            sigma=sigma, length=length, half_height=half_height, model=self.model, c=c.start
+        )
         self.links, self._swaps = Links(c.memory), Swaps(c.doubts)
         self._offsets = Offsets(options, fault_prior, c.anchors)
         self._place: list[float] | None = None  # where the agent last counted as having moved
@@ -53,7 +55,7 @@ class Site:
         names, sigmas = observation.anchors, observation.sigmas
         if self._half_height and self._heard and set(names).isdisjoint(self._heard):
             self.calibration.forget_height()
-        self._heard, noise = names, np.ones(len(names))
+        self._heard, noise = names, filled(len(names), 1.0)
         if sigmas is not None:
             noise = sigmas / (self._sigma or np.median(sigmas))
         self._offsets.prepare(names, self.calibration, self.links.persistence, self.seen)
@@ -61,29 +63,27 @@ class Site:
 
     def rivals(self, anchors: tuple[str, ...], scene: Scene) -> list[tuple[float, float]]:
         """Where the agent is if two anchors are swapped, for each swap that is suspected."""
-        height = self.calibration.height(self._half_height)
-        return self._swaps.rivals(anchors, scene, height, self.moved)
+        return self._swaps.rivals(anchors, scene, self.calibration.height, self.moved)
 
     def residuals(self, scene: Scene, position: Floats, doubt: Floats | None = None) -> Floats:
         """In sigmas, widened by the covariance `doubt` of the position."""
         belief, (x, y) = self.calibration, position.tolist()
-        sigma = math.sqrt(belief.sigma**2 + (0.0 if doubt is None else doubt.trace() / 2))
-        z = belief.height(self._half_height)
-        return residuals_at(scene, x, y, z, belief.offset, belief.scale, sigma)
+        sigma = belief.sigma
+        if doubt is not None:
+            sigma = math.sqrt(sigma**2 + (doubt[X, X] + doubt[Y, Y]) / 2)
+        point, offset, scale = (x, y, belief.height), belief.offset, belief.scale
+        return residuals_at(scene.anchors, scene.ranges, scene.noise, point, offset, scale, sigma)
 
     def learn(self, epoch: Epoch, solution: Solution, findings: Findings, attacked: bool) -> None:
-        scene, belief, links, verdicts = (
-            epoch.scene,
-            self.calibration,
-            self.links,
-            solution.verdicts,
-        )
+        belief, links = self.calibration, self.links
+        scene, verdicts = epoch.scene, solution.verdicts
         self._move_to(solution)
-        belief.guess = solution.mean
+        belief.expect(solution.mean)
         residuals, sigma = self.residuals(scene, solution.centre), belief.sigma
-        links.learn(epoch.rows, verdicts, residuals, math.exp(belief.guess[SHARE]), scene)
         at_track = sigma * self.residuals(scene, solution.track.position)
-        links.watch(epoch.rows, at_track, verdicts[GOOD])
+        faulty = scene.fault_prior / max(1.0 - scene.fault_prior, 1e-3)
+        bad = belief.blocked_odds + self.model.glitch + (1.0 + belief.blocked_odds) * faulty
+        links.learn(epoch.rows, verdicts, at_fix=residuals, at_track=at_track, bad=bad)
         learned = 1.0 - (self.model.least_noise / sigma) ** 2
         self.seen = min(max(links.seen, learned, self._constants.memory.least_seen), 1.0)
         metres = residuals * scene.noise * sigma
@@ -100,17 +100,13 @@ class Site:
         blocked = zip(verdicts[BLOCKED].tolist(), residuals.tolist(), strict=True)
         long = sum(p for p, t in blocked if t > self._constants.collusion.fits)
         persistence = max(links.persistence, long / len(residuals))
-        weights = weigh(epoch.cloud.terms, epoch.cloud.base, scene, solution.hearing.p_faulty)
-        draws = 1.0 / (weights.dot(weights) + 1e-9)
-        belief.learn(*moments(epoch.cloud.points, weights), draws, persistence, self.moved)
+        draws = 1.0 / (solution.wide.dot(solution.wide) + 1e-9)
+        belief.learn(*moments(epoch.cloud.points, solution.wide), draws, persistence, self.moved)
         self._report(epoch, solution, findings)
 
     def _move_to(self, solution: Solution) -> None:
-        c, position, region = (
-            self._constants.motion,
-            solution.track.position.tolist(),
-            solution.region,
-        )
+        c, region = self._constants.motion, solution.region
+        position = solution.track.position.tolist()
         step = c.place_size * self.length + c.place_doubts * math.sqrt(region[X, X] + region[Y, Y])
         self.moved = self._place is not None and math.dist(position, self._place) > step
         if self.moved or self._place is None:

@@ -50,7 +50,7 @@ class Epoch(NamedTuple):
     scene: Scene
     prior: Prior
     cloud: Cloud
-    base: Floats  # see `favour_true_scale`
+    favour: Floats  # see `favour_usual`
     track: Track | None  # predicted
     own: Floats  # LLRs without any peer
     problem: str  # with the layout
@@ -66,6 +66,7 @@ class Solution(NamedTuple):
     fix: Fix
     hearing: Hearing
     verdicts: Floats  # see `judge`
+    wide: Floats  # the hypotheses' weights before `favour_usual`
     mean: Floats  # of the hypotheses
     centre: Floats  # of this epoch alone, like `region`
     region: Floats
@@ -77,18 +78,21 @@ class Solution(NamedTuple):
 
 def solve_epoch(epoch: Epoch, hearing: Hearing, frame: Frame, c: Constants) -> Solution:
     scene, points, half = epoch.scene, epoch.cloud.points, frame.half
-    weights = weigh(epoch.cloud.terms, epoch.base, scene, hearing.p_faulty)
-    verdicts = judge(epoch.cloud.terms, weights, scene, hearing.p_faulty)
+    wide = weigh(epoch.cloud.terms, epoch.cloud.base, hearing.p_faulty)
+    weights = wide * epoch.favour
+    weights /= wide.dot(epoch.favour)
+    verdicts = judge(epoch.cloud.terms, weights, hearing.p_faulty)
     side = None
     if epoch.problem == COLLINEAR:
-        side = one_side(points, weights, scene.anchors, c.search.two_sided)
+        side = one_side(points, weights, scene.anchors, c.sampling.two_sided)
         weights = side.weights if side else weights
     mean, covariance = moments(points, weights)
     centre, region, shared = summarize(points, weights, mean, covariance)
     sigma, own_region = sigma_of(mean[NOISE], scene.model), region - shared
 
     # Only the part of the error that is new in this epoch can be averaged away.
-    fresh = max((1.0 - epoch.persistence) * epoch.seen, c.motion.least_fresh) * own_region
+    new = max((1.0 - epoch.persistence) * epoch.seen, c.motion.least_fresh)
+    fresh = new * own_region
     track = update(epoch.track, centre, fresh, c.motion)
     height, gap, height_doubt = 0.0, 0.0, 0.0
     if half[2]:
@@ -101,16 +105,19 @@ def solve_epoch(epoch: Epoch, hearing: Hearing, frame: Frame, c: Constants) -> S
         height, gap = lower_image(points, weights, epoch.level, half[2])
 
     said = _with_short_anchors(verdicts.tolist(), epoch, hearing)
+    precisions = verdicts[GOOD] / (sigma * scene.noise) ** 2
     total = track.covariance - fresh + _widening(epoch, said, c) * region
-    total += _anchors_part(epoch, lines, verdicts[GOOD] / (sigma * scene.noise) ** 2, region)
+    if epoch.reading.moved:
+        # Multipath changes from place to place, so errors that do not persist show there is none.
+        total -= max(1.0 - epoch.persistence - new, 0.0) * own_region
+    total += _anchors_part(epoch, lines, precisions, region)
     if side and not epoch.side_known:
         total += side.widening
 
-    likely = mean.copy()
-    likely[:HEIGHT] = points[:HEIGHT, weights.argmax()]
+    likely = sight_lines(scene.anchors, *points[:HEIGHT, weights.argmax()].tolist(), height)
     reason = epoch.problem or doubt_about(
         said,
-        loose=looseness(scene, likely, own_region, verdicts[GOOD]),
+        loose=looseness(likely, precisions, own_region),
         noise=sigma / scene.length,
         persistence=epoch.persistence,
         c=c.doubts,
@@ -133,6 +140,7 @@ def solve_epoch(epoch: Epoch, hearing: Hearing, frame: Frame, c: Constants) -> S
         fix=fix,
         hearing=hearing,
         verdicts=verdicts,
+        wide=wide,
         mean=mean,
         centre=centre,
         region=region,

@@ -32,14 +32,14 @@ class Track(NamedTuple):
 def predict(track: Track, elapsed: float, c: Motion = _USUAL) -> Track:
     filters = track.filters.copy()
     _predict(filters, min(elapsed, _LONGEST_GAP))
-    return Track(filters, *_blend(filters, c))
+    return Track(filters, *_blend(filters, c.slow_error, c.agile_error))
 
 
 def update(track: Track | None, position: Floats, noise: Floats, c: Motion = _USUAL) -> Track:
     """The track after a fix whose new error has the covariance `noise`."""
     filters = np.zeros((len(ACCELERATIONS), 6, 4)) if track is None else track.filters.copy()
     _update(filters, position, noise, track is None, c)
-    return Track(filters, *_blend(filters, c))
+    return Track(filters, *_blend(filters, c.slow_error, c.agile_error))
 
 
 @kernel
@@ -105,15 +105,15 @@ def _restart(p: Floats, position: Floats, noise: Floats, speed_variance: float) 
 
 
 @helper
-def _actual(index: int, c: Motion) -> float:
+def _actual(index: int, slow: float, agile: float) -> float:
     """A filter's error over its covariance. It rises from the slowest filter to the third."""
     if index == 0:
         return 1.0
-    return c.slow_error + (c.agile_error - c.slow_error) * min((index - 1) / 2.0, 1.0) ** 2
+    return slow + (agile - slow) * min((index - 1) / 2.0, 1.0) ** 2
 
 
 @kernel
-def _blend(filters: Floats, c: Motion) -> tuple[Floats, Floats]:
+def _blend(filters: Floats, slow: float, agile: float) -> tuple[Floats, Floats]:
     weights, best, total = np.empty(len(filters)), filters[0, _SCORE, 0], 0.0
     for j in range(len(filters)):
         best = max(best, filters[j, _SCORE, 0])
@@ -130,6 +130,6 @@ def _blend(filters: Floats, c: Motion) -> tuple[Floats, Floats]:
             for j in range(len(filters)):
                 p = filters[j]
                 spread = (p[_STATE, a] - position[a]) * (p[_STATE, b] - position[b])
-                entry += weights[j] / total * (_actual(j, c) * p[a, b] + spread)
+                entry += weights[j] / total * (_actual(j, slow, agile) * p[a, b] + spread)
             covariance[a, b] = covariance[b, a] = entry
     return position, covariance

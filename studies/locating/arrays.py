@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from statistics import fmean
 from typing import Any
 
@@ -178,10 +179,10 @@ def _epochs(
     if len(set(zip(moments, names, strict=True))) < count:
         raise InputError("an agent has two rows with one time; tell the agents apart with `agents`")
     order = sorted(range(count), key=lambda row: (moments[row], names[row]))
-    epochs = []
+    epochs, is_range = [], np.abs(values) <= 1e9
     for row in order:
-        heard = np.flatnonzero(np.abs(values[row]) <= 1e9)
-        anchors = tuple(ids[j] for j in heard.tolist())
+        heard = is_range[row]
+        anchors = tuple(compress(ids, heard.tolist()))
         epochs.append(Epoch(moments[row], names[row], anchors, places[heard], values[row, heard]))
     return order, epochs
 
@@ -211,16 +212,15 @@ def _with_peers(epochs: list[Epoch], order: list[int], peers: Any) -> list[Epoch
 def _collect(score: Score, order: list[int], ids: list[str]) -> Located:
     count = len(order)
     covariances = np.full((count, 2, 2), np.nan)
-    verdicts = np.full((3, count, len(ids)), np.nan)
+    verdicts, unjudged = np.full((3, count, len(ids)), np.nan), [np.nan] * len(ids)
     status, reasons = [""] * count, [""] * count
     for row, (_, fix, _) in zip(order, score.run(), strict=True):
         status[row], reasons[row] = fix.status, fix.reason
         if fix.covariance:
             xx, xy, yy = fix.covariance
             covariances[row] = ((xx, xy), (xy, yy))
-        for table, beliefs in zip(verdicts, (fix.llr, fix.p_faulty, fix.p_blocked), strict=True):
-            if beliefs:
-                table[row] = [beliefs.get(anchor, np.nan) for anchor in ids]
+        said = fix.llr, fix.p_faulty, fix.p_blocked
+        verdicts[:, row] = [[*map(beliefs.get, ids, unjudged)] for beliefs in said]
     back = np.argsort(order)
     return Located(
         positions=score.positions[back],
