@@ -27,6 +27,8 @@ from .model import (
 )
 from .numerics import invert, kernel
 
+_FIXED = 1e-18  # the squared slope of a part that is not learned
+
 
 class Calibration:
     """`mean` and `precision` span a whole hypothesis, with zeros for the horizontal position."""
@@ -75,15 +77,16 @@ class Calibration:
         metres = max(model.calibrated_offset, model.calibrated_sigmas * self.sigma)
         return metres, min(metres / self._length, model.usual_scale)
 
-    def firmness(self) -> Floats:
-        """The belief's precision in x, y, z, the offset and the scale, in their own units."""
+    def firmness(self) -> tuple[float, float, float]:
+        """The belief's precision in z, the offset and the scale, in their own units."""
         model, at, precision = self.model, self.guess.tolist(), self.precision.diagonal().tolist()
-        slopes = (
-            (HEIGHT, self._half / (1.0 + at[HEIGHT] ** 2) ** 1.5),
-            (OFFSET, model.offset_unit * math.cosh(at[OFFSET])),
-            (SCALE, model.wrong_scale),
+        per_height = self._half / (1.0 + at[HEIGHT] ** 2) ** 1.5
+        per_offset = model.offset_unit * math.cosh(at[OFFSET])
+        return (
+            precision[HEIGHT] / (per_height**2 + _FIXED),
+            precision[OFFSET] / (per_offset**2 + _FIXED),
+            precision[SCALE] / (model.wrong_scale**2 + _FIXED),
         )
-        return np.array([0.0, 0.0, *(precision[a] / (slope**2 + 1e-18) for a, slope in slopes)])
 
     def shift(self, offset: float, scale: float) -> None:
         """Moves the belief by so many metres of offset, and so much scale."""

@@ -35,8 +35,8 @@ class Model(NamedTuple):
     dormant: float = 0.002  # chance of a good range from a faulty anchor: LLR -6.2 [tuned]
     long_faults: float = 0.4  # share of faults that read a little long, at most [tuned]
     bias_prior: float = 0.04  # probability of such a fault per anchor, at most [tuned]
-    near_faults: float = 0.4  # faults that are a little off either way, per long one [tuned]
-    near_width: float = 10.0  # sigmas that those are off [tuned]
+    near_faults: float = 0.8  # faults that are a little off either way, per long one [tuned]
+    near_width: float = 6.0  # sigmas that those are off [tuned]
 
 
 class Start(NamedTuple):
@@ -44,7 +44,7 @@ class Start(NamedTuple):
 
     height_doubt: float = 0.8  # makes the height near to uniform between its bounds [rule]
     offset_doubt: float = 1.3  # gives offsets of decimetres, with tails of metres [physics]
-    noise: float = 0.02  # lengths, if no sigma is given: decimetres for UWB in a hall [physics]
+    noise: float = 0.015  # lengths, if no sigma is given: decimetres for UWB in a hall [physics]
     noise_doubt: float = 1.1  # in the log: a factor of 3, which spans UWB and Wi-Fi [physics]
     given_noise_doubt: float = 0.25  # in the log: a given sigma is right to 25% [tuned]
     excess: float = 3.7  # sigmas that a blocked link's excess has beyond the first [tuned]
@@ -78,7 +78,7 @@ class Anchors(NamedTuple):
     limit: float = 2.5  # sigmas: an offset within this, or `largest_offset`, is no fault [rule]
     outlying: float = 4.0  # deviation of the offset of an anchor that is off, in limits [tuned]
     long_odds: float = 0.05  # that an anchor, or this agent's link to it, is off and long [tuned]
-    short_odds: float = 0.4  # that it is off and short, per unit of the fault prior [tuned]
+    short_odds: float = 1.0  # that it is off and short, per unit of the fault prior [tuned]
     short_width: float = 3.0  # sigmas at which a short range teaches half as much [tuned]
     long_width: float = 2.0  # and a long one that was not believed, a quarter as much [tuned]
     short_noise: float = 3.0  # factor on the noise of a short anchor's corrected range [tuned]
@@ -179,7 +179,8 @@ class Search(NamedTuple):
     most_paired: int = 16  # anchors whose circles are crossed [effort]
     scale_step: float = 1.3  # deviations between the scales at which they are crossed [effort]
     scale_known: float = 0.015  # deviation of the scale under which one will do [effort]
-    steps: int = 6  # of reweighted least squares, from each start [effort]
+    steps: int = 6  # of reweighted least squares, from each start, at most [effort]
+    settled: float = 0.01  # squared deviations: a shorter step is the last [effort]
     stride: float = 0.7  # share of a calibration's step that is taken, and its bound [tuned]
     covered: float = 16.0  # squared Mahalanobis distance within which a mode covers a start [rule]
     same: float = 4.0  # and within which two modes are one [rule]

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .numerics import helper, invert, kernel
+from .numerics import helper, invert, kernel, part
 
 COMMON = 2  # unknowns before the anchors': the offset and the scale
 EACH = 3  # unknowns per anchor: its offset, x and y
@@ -34,9 +34,9 @@ def sight_lines(anchors: Floats, x: float, y: float, z: float) -> Floats:
 
 
 @helper
-def _slope(lines: Floats, i: int, part: int) -> float:
+def _slope(lines: Floats, i: int, unknown: int) -> float:
     """Of range i, in its anchor's offset, x or y."""
-    return 1.0 if part == 0 else -lines[i, part - 1]
+    return 1.0 if unknown == 0 else -lines[i, unknown - 1]
 
 
 @helper
@@ -101,7 +101,7 @@ def range_errors(errors: Floats, slots: np.ndarray, anchors: Floats, x: float, y
     return added
 
 
-@kernel
+@part
 def shift_covariance(
     doubt: Floats, slots: np.ndarray, lines: Floats, weights: Floats, held: Floats
 ) -> Floats:

@@ -142,7 +142,7 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
     count, length, c = points.shape[1], scene.length, scene.model
     plain, site = np.empty((SIZE, count)), site_of(scene)
     for k in range(count):
-        for a in range(OFFSET, GROWTH):
+        for a in (OFFSET, NOISE, EXCESS, SHARE):
             plain[a, k] = math.exp(min(max(points[a, k], -20.0), 20.0))
         plain[OFFSET, k] = c.offset_unit * 0.5 * (plain[OFFSET, k] - 1.0 / plain[OFFSET, k])
         plain[SCALE, k] = to_scale(points[SCALE, k], c)
@@ -223,6 +223,17 @@ def weigh_alone(points: Floats, density: Floats, scene: Scene, prior: Prior) -> 
 
 
 @kernel
+def reweigh(given: Terms, base: Floats, favour: Floats, p_faulty: Floats) -> tuple[Floats, ...]:
+    """The weights without and with the factors `favour`, and the verdicts by the latter."""
+    wide, weights, total = weigh(given, base, p_faulty), np.empty(len(base)), 1e-300
+    for k in range(len(base)):
+        total += wide[k] * favour[k]
+    for k in range(len(base)):
+        weights[k] = wide[k] * favour[k] / total
+    return wide, weights, judge(given, weights, p_faulty)
+
+
+@part
 def weigh(given: Terms, base: Floats, p_faulty: Floats) -> Floats:
     """Normalized weights: `base` times the likelihood of every range."""
     terms, memory, _, dormant = given

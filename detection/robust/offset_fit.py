@@ -118,7 +118,7 @@ def _allowing_for_calibration(
     """The posterior mean over three kinds of site, each weighed by how well it explains the places.
 
     At one nothing was calibrated, at one the common offset and scale, and at the last, a share
-    `each` of the calibrated ones, every anchor too. `priors` are the first one's and the last one's.
+    `each` of the calibrated ones, every anchor too. `priors` are the first's and the last's.
     Errors that change slowly look like offsets for a while. Under the first prior alone they would
     all be learned, and then spoil the fixes at other places.
     """

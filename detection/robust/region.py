@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from ..base import Floats
-from .linearized import UX, UY
 from .model import HEIGHT, NOISE, X, Y
-from .numerics import helper, invert, kernel
+from .numerics import helper, invert, kernel, moments
 
 CHI_SQUARE_95 = 5.991  # two degrees of freedom
 _MEDIAN_STEPS = 8
@@ -16,19 +15,15 @@ _MOST_SHARED = 0.98  # of the region, so that the rest stays positive definite
 
 
 @kernel
-def summarize(
-    points: Floats, weights: Floats, mean: Floats, covariance: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The centre, its region, and the region's part that is due to the calibration.
+def summarize(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The `moments`, the centre, its region, and that region's part not due to the calibration.
 
     The centre is the spatial median, which has the least expected error. The region's covariance
     is the second moment about it, scaled to hold 95% of the weight.
     """
-    cx, cy, soft = (
-        mean[X],
-        mean[Y],
-        _SOFTENING * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9,
-    )
+    mean, covariance = moments(points, weights)
+    cx, cy = mean[X], mean[Y]
+    soft = _SOFTENING * math.sqrt(covariance[X, X] + covariance[Y, Y]) + 1e-9
     for _ in range(_MEDIAN_STEPS):  # Weiszfeld's, softened so that no hypothesis captures it
         sx = sy = spread = 0.0
         total = 1e-300
@@ -57,11 +52,13 @@ def summarize(
     for k in range(len(weights)):
         scarcity += weights[k] * weights[k]
     chance = 2.0 * (NOISE - HEIGHT) * scale * scarcity  # explained of two unrelated coordinates
+    kept = _MOST_SHARED * (1.0 - chance / share) if share > chance else 0.0
+    own = np.empty((2, 2))
     for a in range(2):
         region[a, a] += scarcity * scarcity * math.exp(2.0 * mean[NOISE]) + 1e-12
         for b in range(2):
-            shared[a, b] *= _MOST_SHARED * (1.0 - chance / share) if share > chance else 0.0
-    return centre, region, shared
+            own[a, b] = region[a, b] - kept * shared[a, b]
+    return mean, covariance, centre, region, own
 
 
 @helper
@@ -82,17 +79,23 @@ def _explain(covariance: Floats, scale: float, work: Floats, shared: Floats) -> 
 
 
 @kernel
-def looseness(lines: Floats, weights: Floats, region: Floats) -> float:
-    """The region's size over what the ranges allow, given their `sight_lines` at a likely place.
+def looseness(
+    anchors: Floats, points: Floats, weights: Floats, z: float, precisions: Floats, region: Floats
+) -> float:
+    """The region's size over what ranges of these `precisions` allow round the likeliest point.
 
     It is sqrt(trace(J C) / 2) for their Fisher information J: near 1 if one position fits, in any
     geometry, and large if distant ones do.
     """
-    total = 0.0
-    for i in range(len(weights)):
-        ux, uy = lines[i, UX], lines[i, UY]
-        along = region[X, X] * ux * ux + 2.0 * region[X, Y] * ux * uy + region[Y, Y] * uy * uy
-        total += weights[i] * along
+    total, best = 0.0, 0
+    for k in range(len(weights)):
+        if weights[k] > weights[best]:
+            best = k
+    for i in range(len(anchors)):
+        dx, dy = points[X, best] - anchors[i, 0], points[Y, best] - anchors[i, 1]
+        dz = z - anchors[i, 2]
+        along = region[X, X] * dx * dx + 2.0 * region[X, Y] * dx * dy + region[Y, Y] * dy * dy
+        total += precisions[i] * along / (dx * dx + dy * dy + dz * dz + 1e-12)
     return math.sqrt(max(total, 0.0) / 2.0)
 
 

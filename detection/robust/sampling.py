@@ -7,7 +7,6 @@ there is no seed. Peers only change the weights, which is why a repeated solve i
 
 import math
 from functools import cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -39,23 +38,18 @@ def sample_posterior(
     c, search = constants.sampling, constants.search
     count, modes = (c.first_draws, c.first_modes) if epoch <= 2 else (c.draws, c.modes)
     means, covariances = find_modes(scene, prior, guess, modes, search)
-    shares = [1.0 / rank for rank in range(1, len(means))]
-    shares.append(c.anywhere * sum(shares))
     model, rounds = scene.model, 0
-    doubted = prior.scale_doubt * model.wrong_scale > search.scale_known
-    twins = len(means) - 1 if doubted else 0
+    twins = len(means) - 1 if prior.scale_doubt * model.wrong_scale > search.scale_known else 0
+    ends = _first_ends(len(means) - 1, c.anywhere, twins, count)
     while True:
-        parts_of = [*shares, *shares[:twins]]
-        pairs = count / 2 / sum(shares)
-        ends = list(accumulate(2 * math.ceil(share * pairs) for share in parts_of))
-        start = 2 * ((epoch * _SKIP + rounds * count) % ((TABLE - ends[-1]) // 2))
+        start = 2 * ((epoch * _SKIP + rounds * count) % ((TABLE - int(ends[-1])) // 2))
         centres, shapes = means, covariances
         if twins:
             centres, shapes = _with_twins(
                 means, covariances, twins, model.usual_scale / model.wrong_scale
             )
         points, parts, density, values, base, weights = _draw_and_weigh(
-            scene, prior, centres, shapes, np.array(ends), _draws(), start
+            scene, prior, centres, shapes, ends, _draws(), start
         )
         rounds += 1
         if rounds == c.rounds or c.enough * count * weights.dot(weights) < 1.0:
@@ -64,7 +58,20 @@ def sample_posterior(
         parts[:twins] += parts[len(means) :]
         owned = parts[: len(means)] * (weights / density)
         masses = _adapt(points, owned, means, covariances, c.inertia)
-        shares = [math.sqrt(mass) + c.least_share for mass in masses]
+        ends = _ends([math.sqrt(mass) + c.least_share for mass in masses], twins, count)
+
+
+def _ends(shares: list[float], twins: int, count: int) -> np.ndarray:
+    """Where each component's draws end. The twins' come on top of the `count`."""
+    pairs = count / 2 / sum(shares)
+    return np.cumsum([2 * math.ceil(share * pairs) for share in (*shares, *shares[:twins])])
+
+
+@cache
+def _first_ends(modes: int, anywhere: float, twins: int, count: int) -> np.ndarray:
+    """Before any weight is known, the modes get shares by their rank."""
+    shares = [1.0 / rank for rank in range(1, modes + 1)]
+    return _ends([*shares, anywhere * sum(shares)], twins, count)
 
 
 def _with_twins(

@@ -40,7 +40,9 @@ def find_modes(
 
     One more comes last, which covers wherever the agent can be.
     """
-    preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[: c.most_paired]
+    preferred = scene.ranges.argsort()
+    if len(preferred) > c.most_paired:
+        preferred = np.lexsort((scene.ranges, scene.memory < 0.5))[: c.most_paired]
     means, covariances = np.zeros((most + 1, SIZE)), np.zeros((most + 1, SIZE, SIZE))
     found = _search(scene, prior, guess, preferred, means, covariances, c)
     return means[:found], covariances[:found]
@@ -126,7 +128,8 @@ def _climb_best(
         for a in range(SIZE):
             mean[a] = starts[a, pick]
         for _ in range(c.steps):
-            _step(mean, precision, scene, prior, work, vectors, c)
+            if _step(mean, precision, scene, prior, work, vectors, c) < c.settled:
+                break
         for k in range(len(scores)):
             if k == pick or apart(starts[X, k], starts[Y, k], mean, precision) < c.covered:
                 scores[k] = -1.0
@@ -156,10 +159,11 @@ def _step(
     work: Floats,
     vectors: Floats,
     c: Search,
-) -> None:
+) -> float:
     """Moves `point` uphill in position, offset, scale and noise; fills in the `precision` there.
 
-    It is a Gauss-Newton step in which each range weighs as much as it is likely to be good.
+    It is a Gauss-Newton step in which each range weighs as much as it is likely to be good. It
+    returns the step's squared length in deviations.
     """
     gradient, slope, p, model = vectors[0], vectors[1], scene.fault_prior, scene.model
     for a in range(SIZE):
@@ -201,11 +205,14 @@ def _step(
         for b in range(NOISE + 1):
             work[a, b] = precision[a, b]
     invert(work)
+    length = 0.0
     for a in range(NOISE + 1):
         change = 0.0
         for b in range(NOISE + 1):
             change += work[a, b] * gradient[b]
+        length += change * gradient[a]
         if a < HEIGHT:
             point[a] = min(max(point[a] + change, -scene.half[a]), scene.half[a])
         else:
             point[a] += min(max(c.stride * change, -c.stride), c.stride)
+    return length

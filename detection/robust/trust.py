@@ -40,10 +40,9 @@ def hear(
     names = sorted(peers)
     claims = np.array([peers[name].get(anchor, 0.0) for name in names for anchor in anchors], float)
     claims[np.isnan(claims)] = 0.0
-    known = np.array([(name in records, records.get(name, 0.0)) for name in names], float)
-    p_faulty, judged = _combine(
-        claims.reshape(-1, len(anchors)), own, prior, known.reshape(-1, 2), bound, c
-    )
+    known = np.array([records.get(name, 0.0) for name in names], float)
+    gains = np.array([c.gain if name in records else 1.0 for name in names], float)
+    p_faulty, judged = _combine(claims.reshape(-1, len(own)), own, prior, known, gains, bound, c)
     weights, scores = judged.tolist()
     distrusted = tuple(name for name, weight in zip(names, weights, strict=True) if weight < 0.5)
     return Hearing(p_faulty, dict(zip(names, scores, strict=True)), distrusted)
@@ -51,7 +50,7 @@ def hear(
 
 @kernel
 def _combine(
-    claims: Floats, own: Floats, prior: float, known: Floats, bound: float, c: Trust
+    claims: Floats, own: Floats, prior: float, known: Floats, gains: Floats, bound: float, c: Trust
 ) -> tuple[Floats, Floats]:
     """The anchors' fault probabilities, and each peer's weight and new record."""
     p, judged = min(max(prior, 0.01), 0.99), np.empty((2, len(claims)))
@@ -65,7 +64,7 @@ def _combine(
             now -= (
                 c.exaggeration * (1.0 - q) * min(max(claims[j, i] / c.most_honest - 1.0, 0.0), 1.0)
             )
-        record = known[j, 1] + c.gain * (now - known[j, 1]) if known[j, 0] else now
+        record = known[j] + gains[j] * (now - known[j])
         odds = max(c.goodwill + record + min(now, record), -100.0)
         judged[0, j], judged[1, j] = 1.0 / (1.0 + math.exp(-odds)), record
     p_faulty = np.empty(len(own))
