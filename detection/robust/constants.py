@@ -20,7 +20,7 @@ class Model(NamedTuple):
     """What good, blocked and faulty ranges look like (model.py)."""
 
     offset_unit: float = 0.1  # m: the common offset is this times sinh(a normal number) [physics]
-    calibrated_share: float = 0.7  # of sites, where the usual delay is taken off [tuned]
+    calibrated_share: float = 0.5  # of sites, where the usual delay is taken off [tuned]
     calibrated_offset: float = 0.02  # m that a typical range is still off there [physics]
     calibrated_sigmas: float = 0.2  # or so many sigmas, if that is more [tuned]
     usual_scale: float = 0.005  # at the others: a radio's bias with distance [physics]
@@ -35,8 +35,8 @@ class Model(NamedTuple):
     dormant: float = 0.002  # chance of a good range from a faulty anchor: LLR -6.2 [tuned]
     long_faults: float = 0.4  # share of faults that read a little long, at most [tuned]
     bias_prior: float = 0.04  # probability of such a fault per anchor, at most [tuned]
-    near_faults: float = 0.8  # faults that are a little off either way, per long one [tuned]
-    near_width: float = 6.0  # sigmas that those are off [tuned]
+    near_faults: float = 0.4  # faults that are a little off either way, per long one [tuned]
+    near_width: float = 10.0  # sigmas that those are off [tuned]
 
 
 class Start(NamedTuple):
