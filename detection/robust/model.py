@@ -41,7 +41,7 @@ class Scene(NamedTuple):
     ranges: Floats  # (n,)
     noise: Floats  # (n,): each link's noise as a multiple of the common one
     memory: Floats  # (n,): the factor by which earlier epochs favour "good"
-    say: Floats  # (n,): 1, or 0 for a link that is only judged, at the predicted position
+    say: Floats  # (n,): 1, or 0 for a link that is only judged, by the others
     half: Floats  # (3,): half-widths of the box that holds the agent
     length: float  # a typical distance at this site
     max_range: float
@@ -62,7 +62,8 @@ class Terms(NamedTuple):
     """All that it takes to weigh hypotheses, whatever the peers say."""
 
     values: Floats  # from `link_terms`
-    memory: Floats  # as in the `Scene`
+    memory: Floats  # these four as in the `Scene`
+    say: Floats
     fault_prior: float
     dormant: float
 
@@ -151,12 +152,10 @@ def link_terms(points: Floats, scene: Scene, prior: Prior) -> tuple[Floats, Floa
         plain[GROWTH, k] = 0.5 + squash(points[GROWTH, k], 0.5)
     terms, row = np.empty((3, len(scene.ranges), count)), np.empty((2, count))
     for i in range(len(scene.ranges)):
-        say, az = scene.say[i], scene.anchors[i, 2]
-        ax = scene.anchors[i, X] - (1.0 - say) * prior.mean[X]
-        ay = scene.anchors[i, Y] - (1.0 - say) * prior.mean[Y]
+        ax, ay, az = scene.anchors[i, 0], scene.anchors[i, 1], scene.anchors[i, 2]
         measured, noise = scene.ranges[i], scene.noise[i]
         for k in range(count):  # two loops, each with few enough arrays to vectorize
-            dx, dy, dz = say * points[X, k] - ax, say * points[Y, k] - ay, plain[HEIGHT, k] - az
+            dx, dy, dz = points[X, k] - ax, points[Y, k] - ay, plain[HEIGHT, k] - az
             distance = math.sqrt(dx * dx + dy * dy + dz * dz)
             row[0, k] = measured - plain[SCALE, k] * distance - plain[OFFSET, k]
             row[1, k] = 1.0 + plain[GROWTH, k] * (distance / length - 1.0)
@@ -218,7 +217,7 @@ def weigh_alone(points: Floats, density: Floats, scene: Scene, prior: Prior) -> 
     p_faulty = np.empty(len(scene.ranges))
     for i in range(len(p_faulty)):
         p_faulty[i] = scene.fault_prior
-    terms = Terms(values, scene.memory, scene.fault_prior, scene.model.dormant)
+    terms = Terms(values, scene.memory, scene.say, scene.fault_prior, scene.model.dormant)
     return values, base, weigh(terms, base, p_faulty)
 
 
@@ -235,12 +234,14 @@ def reweigh(given: Terms, base: Floats, favour: Floats, p_faulty: Floats) -> tup
 
 @part
 def weigh(given: Terms, base: Floats, p_faulty: Floats) -> Floats:
-    """Normalized weights: `base` times the likelihood of every range."""
-    terms, memory, _, dormant = given
+    """Normalized weights: `base` times the likelihood of every range that has a say."""
+    terms, memory, say, _, dormant = given
     weights, scale = np.empty(len(base)), 1.0
     for k in range(len(base)):
         weights[k] = base[k]
     for i in range(len(memory)):
+        if say[i] == 0.0:
+            continue
         p, total = p_faulty[i], 1e-300
         trusted = memory[i] * (1.0 - p + p * dormant)
         for k in range(len(base)):
@@ -261,7 +262,7 @@ def judge(given: Terms, weights: Floats, p_faulty: Floats) -> Floats:
     that this range alone gives for "good". The last two average over the belief without that
     anchor (Li et al. 2011, line 10), so they hold nothing that a peer said of it.
     """
-    terms, memory, prior, dormant = given
+    terms, memory, say, prior, dormant = given
     verdicts = np.empty((5, len(memory)))
     for i in range(len(memory)):
         p = p_faulty[i]
@@ -269,7 +270,7 @@ def judge(given: Terms, weights: Floats, p_faulty: Floats) -> Floats:
         good = blocked = faulty = 1e-100
         for k in range(len(weights)):
             bad = (1.0 - p) * terms[BLOCKED, i, k] + p * terms[FAULTY, i, k]
-            without = weights[k] / (trusted * terms[GOOD, i, k] + bad)
+            without = weights[k] / (say[i] * (trusted * terms[GOOD, i, k] + bad) + (1.0 - say[i]))
             good += without * terms[GOOD, i, k]
             blocked += without * terms[BLOCKED, i, k]
             faulty += without * terms[FAULTY, i, k]

@@ -53,7 +53,7 @@ def sample_posterior(
         )
         rounds += 1
         if rounds == c.rounds or c.enough * count * weights.dot(weights) < 1.0:
-            terms = Terms(values, scene.memory, scene.fault_prior, model.dormant)
+            terms = Terms(values, scene.memory, scene.say, scene.fault_prior, model.dormant)
             return Cloud(points, terms, base, weights)
         parts[:twins] += parts[len(means) :]
         owned = parts[: len(means)] * (weights / density)
