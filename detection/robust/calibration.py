@@ -116,6 +116,18 @@ class Calibration:
         self.mean[OFFSET], at[OFFSET] = value + slope * (self.mean[SCALE] - at[SCALE]), value
         self.expect(at)
 
+    def confine_scale(self, low: float, high: float) -> None:
+        """Takes another's word that the scale's error is within these bounds.
+
+        An offset and a scale can stand in for each other at one place, and a Gaussian that has
+        settled on the wrong one does not come back by itself.
+        """
+        if unit := self.model.wrong_scale:
+            self.mean[SCALE] = self.guess[SCALE] = np.clip(
+                self.mean[SCALE], low / unit, high / unit
+            )
+            self.expect(self.guess)
+
     def forget_height(self) -> None:
         """For an agent that may be on another floor."""
         covariance = np.linalg.inv(self.precision[HEIGHT:, HEIGHT:])

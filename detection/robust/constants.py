@@ -25,7 +25,7 @@ class Model(NamedTuple):
     calibrated_sigmas: float = 0.2  # or so many sigmas, if that is more [tuned]
     usual_scale: float = 0.005  # at the others: a radio's bias with distance [physics]
     wrong_scale: float = 0.05  # and at a few: wrong units of time, or smoothing [physics]
-    wrong_scale_share: float = 0.03  # of sites [tuned]
+    wrong_scale_share: float = 0.1  # of sites [tuned]
     least_noise: float = 0.0  # m: set from the option `multipath`, up to half a given sigma
     least_excess: float = 0.3  # m: the usual excess of a blocked link is at least this [physics]
     mimic: float = 0.125  # chance that a reflection adds just what a fault would: LLR 2 [tuned]

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..base import Floats
 from .constants import Anchors
+from .kinds import Kinds, averaged
 from .linearized import COMMON, EACH
 
 _OFFSETS = slice(COMMON, None, EACH)
-_LEAST_CHANCE = 1e-300
 
 
 class Expected(NamedTuple):
@@ -26,8 +26,7 @@ class Expected(NamedTuple):
     own: float  # an anchor's offset
     survey: float  # an anchor's x, or its y
     outlying: float  # the offset of an anchor that is off
-    calibrated: Floats  # the common offset and the scale, at a calibrated site
-    calibrated_share: float  # of sites
+    kinds: Kinds
 
 
 class Fit(NamedTuple):
@@ -37,6 +36,7 @@ class Fit(NamedTuple):
     survey: float
     common: Floats  # (2, 3 slots): how the common offset and scale follow the anchors' errors
     offset: tuple[float, float, float]  # the common one: see `Calibration.adopt`
+    wrong_scale: tuple[float, float] | None  # see `averaged`
 
 
 def outliers(
@@ -89,12 +89,13 @@ def fit_errors(
     learned = (weight * expected.own + squares[0]) / (weight + seen[0])
     # Survey errors show less than offsets. Where those are larger than expected, so are these.
     likewise = expected.survey + c.survey_share * max(learned - expected.own, 0.0)
+    wrong_scale = None
     if moved:
         small = c.calibrated_errors**2
         exact = _variances(
             len(prior), expected, small * own + off * expected.outlying, small * survey
         )
-        mean = _allowing_for_calibration(evidence, (prior, exact), expected, c.calibrated_share)
+        mean, wrong_scale = averaged(evidence, prior, exact, expected.kinds)
     anchors = covariance[COMMON:, COMMON:]
     usual_prior = _variances(len(evidence), expected, own, survey)[COMMON:]
     anchors += np.diag(c.changing * np.maximum(usual_prior - anchors.diagonal(), 0.0))
@@ -109,28 +110,8 @@ def fit_errors(
         survey=(2 * weight * likewise + sum(squares[1:])) / (2 * weight + sum(seen[1:])),
         common=-common.dot(precision[:COMMON, COMMON:]),
         offset=(mean[0] - per_scale * mean[1], per_scale, precision[0, 0] ** -0.5),
+        wrong_scale=wrong_scale,
     )
-
-
-def _allowing_for_calibration(
-    evidence: Floats, priors: tuple[Floats, Floats], expected: Expected, each: float
-) -> Floats:
-    """The posterior mean over three kinds of site, each weighed by how well it explains the places.
-
-    At one nothing was calibrated, at one the common offset and scale, and at the last, a share
-    `each` of the calibrated ones, every anchor too. `priors` are the first's and the last's.
-    Errors that change slowly look like offsets for a while. Under the first prior alone they would
-    all be learned, and then spoil the fixes at other places.
-    """
-    variances, share = np.array([priors[0], *priors]), expected.calibrated_share
-    variances[1:, :COMMON] = np.minimum(variances[0, :COMMON], expected.calibrated)
-    precisions = evidence[:, :-1] + np.eye(len(evidence)) / variances[:, None]
-    means = np.linalg.solve(precisions, evidence[None, :, -1:])[..., 0]
-    spans = np.linalg.slogdet(precisions)[1] + np.log(variances).sum(axis=1)
-    support = 0.5 * (means.dot(evidence[:, -1]) - spans)
-    chances = np.clip((1.0 - share, share * (1.0 - each), share * each), _LEAST_CHANCE, 1.0)
-    weights = chances * np.exp(support - support.max())
-    return weights.dot(means) / weights.sum()
 
 
 def _variances(size: int, expected: Expected, own: float | Floats, survey: float) -> Floats:

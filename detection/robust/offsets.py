@@ -13,6 +13,7 @@ from ..base import Floats
 from .calibration import Calibration
 from .constants import Anchors
 from .evidence import ACCOUNTS, BELIEVED, LENIENT, Evidence
+from .kinds import Kinds
 from .linearized import EACH, accumulate, range_errors
 from .numerics import kernel
 from .offset_fit import Expected, Fit, fit_errors, outliers
@@ -121,8 +122,7 @@ class Offsets:
             survey=max(given.survey_error**2, c.survey_share * c.noise_share * sigma**2)
             + _LEAST_VARIANCE,
             outlying=(c.outlying * limit) ** 2,
-            calibrated=np.square(calibration.left_if_calibrated()),
-            calibrated_share=calibration.model.calibrated_share,
+            kinds=_kinds(calibration, c),
         )
         off, offsets = outliers(
             sums[LENIENT], expected, c.short_odds * self._fault_prior, c.long_odds
@@ -139,7 +139,21 @@ class Offsets:
         change[: len(before)] -= before
         calibration.shift(*fit.common.dot(change).tolist())
         if moved:
+            if fit.wrong_scale:
+                calibration.confine_scale(*fit.wrong_scale)
             calibration.adopt(*fit.offset)
+
+
+def _kinds(calibration: Calibration, c: Anchors) -> Kinds:
+    model, (offset, scale) = calibration.model, calibration.left_if_calibrated()
+    return Kinds(
+        calibrated=(offset**2, scale**2),
+        usual_scale=min(model.usual_scale, model.wrong_scale) ** 2 + _LEAST_VARIANCE,
+        wrong_scale=model.wrong_scale**2,
+        calibrated_share=model.calibrated_share,
+        each_share=c.calibrated_share,
+        wrong_share=model.wrong_scale_share,
+    )
 
 
 @kernel

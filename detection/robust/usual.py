@@ -3,6 +3,8 @@
 So the real prior of the scale and the offset has narrow parts beside the wide one. The calibration
 learns under the wide part alone: one Gaussian that had all would settle on a narrow one at the
 first fix, and call the far links blocked from then on. They only reweigh the hypotheses of a fix.
+The wide part is hollow in the middle: a scale that is wrong is plainly so, and the ranges of a
+sound site refute that sooner than a small error.
 """
 
 import math
@@ -13,6 +15,8 @@ from ..base import Floats
 from .calibration import Calibration
 from .model import OFFSET, SCALE
 from .numerics import helper, kernel
+
+_FAR = 2.0  # deviations of the scale, from which the hollow in its wide part has no more effect
 
 
 def favour_usual(points: Floats, belief: Calibration, offset_doubt: float, moved: bool) -> Floats:
@@ -40,7 +44,7 @@ def _favour(
         scale, offset = points[SCALE, k], points[OFFSET, k] / offset_doubt
         exact = _narrowed(scale, gains[1]) * _narrowed(offset, gains[2]) if calibrated else 0.0
         usual = calibrated * exact + (1.0 - calibrated) * _narrowed(scale, gains[0])
-        factors[k] = wrong + (1.0 - wrong) * usual
+        factors[k] = wrong * min(scale * scale, _FAR * _FAR) + (1.0 - wrong) * usual
     return factors
 
 
