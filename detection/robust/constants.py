@@ -68,7 +68,7 @@ class Anchors(NamedTuple):
     survey_share: float = 0.3  # survey errors' variance per that of the offsets [tuned]
     calibrated_share: float = 0.5  # of calibrated sites, where each anchor was as well [tuned]
     calibrated_errors: float = 0.15  # such anchors' errors, over the expected ones [physics]
-    changing: float = 0.25  # share of a learned error's variance that stays in doubt [tuned]
+    changing: float = 0.1  # share of a learned error's variance that stays in doubt [tuned]
     spread_weight: float = 3.0  # anchors' worth of belief in the expected spreads [tuned]
     repeats: float = 24.0  # places that count as one, if their errors persist [tuned]
     lenient_repeats: float = 2.0  # likewise, in the search for an anchor that is off [tuned]
@@ -127,7 +127,7 @@ class Motion(NamedTuple):
     slow_error: float = 0.75  # the slowest filter's error over its covariance: no lag [rule]
     agile_error: float = 1.3  # the agile ones', which win in turns, where they lag [tuned]
     misjudged: float = 1.6  # widening of a moving agent's region, per share blocked [tuned]
-    hidden: float = 2.2  # variance that mimics a shift, per variance seen, if all persists [tuned]
+    hidden: float = 3.0  # variance that mimics a shift, per variance seen, if all persists [tuned]
     hidden_at_rest: float = 0.25  # share of that before it moves; the offsets hold the rest [tuned]
 
 

@@ -77,10 +77,8 @@ class Robust(Detector):
     def _local(self, positions: Floats) -> Floats:
         """The anchors in the frame; they are mostly those of the last epoch."""
         if (given := positions.tobytes()) != self._anchors[0]:
-            self._anchors = (
-                given,
-                np.ascontiguousarray(self._frame.to_local(positions).round(DIGITS)),
-            )
+            local = self._frame.to_local(positions).round(DIGITS)
+            self._anchors = given, np.ascontiguousarray(local)
         return self._anchors[1]
 
     def _start(self, observation: Observation, anchors: Floats) -> Site:
@@ -175,7 +173,7 @@ class Robust(Detector):
         at_old = site.residuals(scene, track.position, track.covariance)
         if not guard.holding:
             cloud = sample_posterior(scene, prior, *effort)
-            if sum([abs(residual) > c.fits for residual in at_old.tolist()]) > 1:
+            if sum(abs(residual) > c.fits for residual in at_old.tolist()) > 1:
                 rival = rival_position(cloud, prior, c)
                 at_new = None if rival is None else site.residuals(scene, rival)
                 guard.consider(site.links.were_good(site.links.rows(anchors)), at_old, at_new)

@@ -13,20 +13,24 @@ import numpy as np
 from ..base import Floats
 from ..compiling import Function, entry, hot, inner
 
+# A function that is not inlined has two copies, its own and one in its caller's cache file. Their
+# sums may differ in order, so the run that compiles would give other results than the later ones.
+_OPTIONS = {"fastmath": True, "forceinline": True}
+
 
 def kernel(function: Function) -> Function:
     """An `entry` whose sums may be reordered: only then do those over hypotheses vectorize."""
-    return entry(function, fastmath=True)
+    return entry(function, **_OPTIONS)
 
 
 def part(function: Function) -> Function:
     """Likewise, an `inner` function."""
-    return inner(function, fastmath=True)
+    return inner(function, **_OPTIONS)
 
 
 def helper(function: Function) -> Function:
     """Likewise, a `hot` function."""
-    return hot(function, fastmath=True)
+    return hot(function, **_OPTIONS)
 
 
 @lru_cache(maxsize=256)

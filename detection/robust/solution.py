@@ -24,6 +24,8 @@ from .model import (
     NOISE,
     Prior,
     Scene,
+    X,
+    Y,
     height_of,
     reweigh,
     sigma_of,
@@ -96,7 +98,7 @@ def solve_epoch(epoch: Epoch, hearing: Hearing, frame: Frame, c: Constants) -> S
         spread = math.sqrt(covariance[HEIGHT, HEIGHT])
         low, high = (height_of(mean[HEIGHT] + step, half[2]) for step in (-spread, spread))
         height_doubt = (high - low) / 2.0
-    lines = sight_lines(scene.anchors, *centre.tolist(), height)
+    lines = sight_lines(scene.anchors, centre[X], centre[Y], height)
     if epoch.level is not None:
         height, gap = lower_image(points, weights, epoch.level, half[2])
 
@@ -113,9 +115,7 @@ def solve_epoch(epoch: Epoch, hearing: Hearing, frame: Frame, c: Constants) -> S
         persistence=epoch.persistence,
         c=c.doubts,
     )
-    if epoch.rivals and any(
-        is_outside(rival, centre, region, CHI_SQUARE_95) for rival in epoch.rivals
-    ):
+    if any(is_outside(rival, centre, region, CHI_SQUARE_95) for rival in epoch.rivals):
         reason = CONTRADICTION
     point = zip((*track.position.tolist(), height), half.tolist(), strict=True)
     fix = Fix(
