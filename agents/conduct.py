@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..protocol.commands import Heal, Inject, Order
-from ..protocol.errors import InputError, RunError, suggest
-from ..protocol.plugins import installed_faults, load_fault
+from ..protocol.errors import RunError
+from ..protocol.plugins import users_fault
 from ..protocol.randomness import draws
 from ..protocol.timeline import Timeline
 from .faults import AgentFault, Evidence
@@ -17,14 +17,7 @@ _LARGEST_LLR = 1e12  # what the wire carries
 
 def agent_fault_class(kind: str) -> type[Lie] | type[AgentFault]:
     """The class behind a kind. `module:Class` imports, and so runs, that module."""
-    if kind == "lie":
-        return Lie
-    if ":" not in kind and kind not in installed_faults():
-        raise InputError(f"{kind} is not a kind of agent fault; {suggest(kind, ['lie'])}")
-    found = load_fault(kind)
-    if not (isinstance(found, type) and issubclass(found, AgentFault)):
-        raise InputError(f"{kind} is not a subclass of anchorwatch.agents.AgentFault")
-    return found
+    return Lie if kind == "lie" else users_fault(kind, AgentFault, of="agent", others=["lie"])
 
 
 class Misconduct(NamedTuple):

@@ -1,7 +1,6 @@
 """Finding an anchor's fault by its name, its entry point or `module:Class`."""
 
-from ..protocol.errors import InputError, suggest
-from ..protocol.plugins import installed_faults, load_fault
+from ..protocol.plugins import installed_faults, users_fault
 from . import faults
 from .faults import Fault
 from .stealth import Stealth
@@ -31,11 +30,4 @@ def fault_kinds() -> list[str]:
 
 def fault_class(kind: str) -> type[Fault]:
     """The class behind a kind. `module:Class` imports, and so runs, that module."""
-    if kind in BUILT_IN:
-        return BUILT_IN[kind]
-    if ":" not in kind and kind not in installed_faults():
-        raise InputError(f"{kind} is not a kind of anchor fault; {suggest(kind, fault_kinds())}")
-    found = load_fault(kind)
-    if not (isinstance(found, type) and issubclass(found, Fault)):
-        raise InputError(f"{kind} is not a subclass of anchorwatch.anchors.Fault")
-    return found
+    return BUILT_IN.get(kind) or users_fault(kind, Fault, of="anchor", others=fault_kinds())
