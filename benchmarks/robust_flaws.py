@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from robust import HEIGHTS, SITES, SPARSE, error, row
-from robust_worlds import figures, flawed, played, site
+from robust_worlds import World, figures, flawed, misses, play, played, site
 
 from anchorwatch.detection import Fix
 from anchorwatch.records.dataset import Dataset, Epoch
@@ -33,8 +33,8 @@ FLAWS = {  # anchors, size of the site, sigma, anchors' offsets, survey errors, 
 def located(dataset: Dataset, height: float) -> tuple[list[Fix], np.ndarray]:
     pairs = Locator(dataset, Request(given={"height": height})).fixes()
     found = [(fix, dataset.truth[e.agent].at(e.time)) for e, fix in pairs if fix.position]
-    misses = np.array([np.subtract(fix.position, truth)[:2] for fix, truth in found])
-    return [fix for fix, _ in found], misses
+    missed = np.array([np.subtract(fix.position, truth)[:2] for fix, truth in found])
+    return [fix for fix, _ in found], missed
 
 
 def changed(dataset: Dataset, change: Callable[[Epoch], Epoch]) -> Dataset:
@@ -60,29 +60,36 @@ def short(data: Path) -> None:
             names = tuple(name for name in epoch.anchors if name != anchor)
             return Epoch(epoch.time, epoch.agent, names, epoch.positions[keep], epoch.values[keep])
 
-        fixes, misses = located(changed(dataset, shorten), height)
+        fixes, missed = located(changed(dataset, shorten), height)
         flagged = np.mean([fix.p_faulty[anchor] > 0.5 for fix in fixes])
         without = figures(*located(changed(dataset, drop), height))[0]
-        row(anchor, [flagged, figures(fixes, misses)[0], without])
+        row(anchor, [flagged, figures(fixes, missed)[0], without])
 
 
 def regions() -> None:
     row("offsets and survey errors", ["ls", "error", "in the region", "axis"])
     for name, flaws in FLAWS.items():
-        worlds = [flawed(seed, *flaws) for seed in range(3 if flaws[-1] else 12)]
+        count, epochs = (16, 200) if flaws[-1] else (50, 15)  # at rest, a tag is one sample
+        worlds = [flawed(seed, *flaws).part(slice(epochs)) for seed in range(count)]
         ours = played("robust", [world.knowing(sigma=None) for world in worlds])
         row(name, [error("ls", [world.part(SPARSE) for world in worlds]), *figures(*ours)])
 
 
 def scale() -> None:
-    row("all ranges 7% long", ["true scale", "7% long", "ratio", "in the region"])
+    def by_epoch(worlds: list[World], factor: float) -> np.ndarray:
+        scaled = [replace(w, ranges=factor * w.ranges).knowing(sigma=None) for w in worlds]
+        missed = [misses(play("robust", world), world) for world in scaled]
+        return np.linalg.norm(missed, axis=-1).mean(axis=(0, 2))
+
+    row("all ranges 7% long", ["true scale", "7% long", "ratio", "in last third"])
     sites = {name: [site(seed, *hall) for seed in range(4)] for name, hall in SITES.items()}
-    sites["8 anchors, 20 m, walking"] = [flawed(n, 8, 20.0, 0.1, 0.0, 0.0, 1.0) for n in range(4)]
+    for name, flaws in FLAWS.items():
+        sites[name] = [flawed(seed, *flaws) for seed in range(5 if flaws[-1] else 12)]
     for name, worlds in sites.items():
-        worlds = [world.knowing(sigma=None) for world in worlds]
-        right, covered, _ = figures(*played("robust", worlds))
-        wrong = error("robust", [replace(world, ranges=1.07 * world.ranges) for world in worlds])
-        row(name, [right, wrong, wrong / right, covered])
+        right, wrong = by_epoch(worlds, 1.0), by_epoch(worlds, 1.07)
+        late = slice(2 * len(right) // 3, None)
+        ratios = wrong.mean() / right.mean(), wrong[late].mean() / right[late].mean()
+        row(name, [right.mean(), wrong.mean(), *ratios])
 
 
 def main() -> None:
