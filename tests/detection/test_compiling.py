@@ -4,6 +4,7 @@ import errno
 import os
 import runpy
 import struct
+import subprocess
 import sys
 
 import numba
@@ -65,3 +66,25 @@ def test_a_cache_that_cannot_be_saved_is_a_miss(compiles, monkeypatch):
     monkeypatch.setattr(os, "replace", full_disk)
     assert compiles()
     assert compiles()
+
+
+WALK = """
+import numpy as np
+from anchorwatch.studies import locate
+
+anchors = np.array([[0, 0], [10, 0], [10, 8], [0, 8], [5, 9]])
+path = [5, 4] + 3 * np.sin(np.arange(60)[:, None] * [0.05, 0.08])
+ranges = np.linalg.norm(path[:, None] - anchors, axis=2)
+print(locate(anchors, ranges + np.random.default_rng(0).normal(0, 0.1, (60, 5))).positions.tolist())
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(400)
+def test_the_run_that_compiles_robust_gives_the_same_fixes_as_the_next(tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", WALK], env=environment) for _ in range(2)
+    )
+    assert any(tmp_path.rglob("*.nbc"))
+    assert first == second

@@ -147,6 +147,19 @@ def test_a_majority_that_starts_to_collude_does_not_move_the_agents(angle):
     assert all(flagged(fix.p_faulty) == [] for fix in fixes[-1])
 
 
+def test_how_far_colluders_pull_changes_neither_the_noise_nor_the_scale():
+    def learned(extra):
+        ranges = ranges_from(PLACES[:1], 40)[:, 0]
+        ranges[15:, [0, 1, 3, 5, 8, 9]] -= extra
+        detector = make_detector("robust", SETUP)
+        for epoch, row in enumerate(ranges):
+            detector.observe(Observation(0.2 * epoch, IDS, ANCHORS, row))
+            detector.solve({})
+        return detector.findings.sigma, detector.findings.scale
+
+    assert learned(3.0) == pytest.approx(learned(9.0), abs=0.01)
+
+
 def test_an_agent_that_is_carried_elsewhere_is_found_at_once():
     path = np.repeat(PLACES[:, None], 15, axis=0)
     assert errors(play(ranges_from(path)), path).max() < 1.2

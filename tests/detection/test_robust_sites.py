@@ -54,21 +54,44 @@ def test_three_anchors_that_read_short_cost_about_as_much_as_in_least_squares():
     assert found.summary["region_coverage"] > 0.9
 
 
+def test_three_anchors_that_read_short_usually_cost_less_than_in_least_squares():
+    path, ratios = [2, 1.5] + [0, 0.9] * np.sin(TIMES[:, None] * 0.4), []
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        anchors = np.array([[2.8, 0], [0, 0], [1.9, 4]]) + random.normal(0, 0.2, (3, 2))
+        ranges = ranges_along(path, anchors, 0.02, seed) - random.uniform(0.02, 0.1, 3)
+        ours, plain = (
+            locate(anchors, ranges, times=TIMES, truth=path, method=method).errors.mean()
+            for method in ("robust", "ls")
+        )
+        ratios.append(ours / plain)
+    assert np.median(ratios) < 1
+
+
 def test_smooth_ranges_are_not_called_blocked():
     found = case("smooth-ranges-all-blocked", height=1)
     plain = case("smooth-ranges-all-blocked", height=1, method="ls")
     assert (found.p_blocked > 0.5).mean() < 0.01
     assert (found.status == "ok").mean() > 0.95
-    assert found.errors.mean() <= 1.15 * plain.errors.mean()
+    assert found.errors.mean() <= 1.1 * plain.errors.mean()
 
 
-@pytest.mark.xfail(strict=True, reason="0.033 m against 0.032, and 0.342 m against 0.306")
-@pytest.mark.parametrize(
-    ("name", "height"), [("three-anchors-read-short", 0), ("smooth-ranges-all-blocked", 1)]
-)
-def test_it_is_no_worse_than_least_squares(name, height):
-    found, plain = case(name, height=height), case(name, height=height, method="ls")
+@pytest.mark.xfail(strict=True, reason="0.32 m against 0.306")
+def test_smooth_ranges_are_no_worse_than_in_least_squares():
+    found, plain = (case("smooth-ranges-all-blocked", height=1, method=m) for m in ("robust", "ls"))
     assert found.errors.mean() <= plain.errors.mean()
+
+
+def test_tags_at_rest_with_clear_links_lose_little_to_least_squares():
+    random = np.random.default_rng(0)
+    places = np.tile(random.uniform((2, 2), (14, 10), (60, 2)), (5, 1))
+    lasting = np.tile(random.normal(0, 0.08, (60, 8)), (5, 1))
+    ranges, tags = ranges_along(places, sigma=0.03) + lasting, [*range(60)] * 5
+    ours, plain = (
+        locate(RING, ranges, agents=tags, truth=places, method=method, cooperation=False).errors
+        for method in ("robust", "ls")
+    )
+    assert ours.mean() < 1.1 * plain.mean()
 
 
 def test_a_height_over_anchors_without_heights_is_found():
@@ -138,6 +161,17 @@ def test_a_common_scale_is_learned_unless_it_is_ruled_out():
     fixed = walked(1.07 * ranges, options={"learn_scale": False, "learn_offset": False})
     assert fixed.summary["learned"]["T1"]["scale"] == 1
     assert fixed.summary["learned"]["T1"]["offset_m"] == 0
+
+
+def test_four_anchors_do_not_keep_a_wrong_scale_as_an_offset():
+    times, scales = 0.2 * np.arange(300), []
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        anchors = np.array([[8, 6], [2, 8], [0, 2], [6, 0]]) + random.normal(0, 0.5, (4, 2))
+        path = 4 + 3.2 * np.sin(times[:, None] * [0.25, 0.36] + random.uniform(0, 7, 2))
+        ranges = 1.07 * (ranges_along(path, anchors, 0.03, seed) + random.normal(0, 0.05, 4))
+        scales.append(locate(anchors, ranges, times=times).summary["learned"]["T1"]["scale"])
+    assert scales == pytest.approx([1.07] * 4, abs=0.02)
 
 
 def test_the_region_of_a_tag_at_rest_allows_for_offsets_and_survey_errors():
