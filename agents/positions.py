@@ -30,6 +30,7 @@ def to_wire(belief: PositionBelief) -> PositionReport:
         standing=belief.standing,
         position=_point(belief.position),
         mirror=belief.mirror and _point(belief.mirror),
+        preference=round(belief.preference, 3),
         play=_factor(belief.play),
         probes=np.rint(probes * (PROBE_STEPS / scale)).astype(int).tolist(),
         probe_scale=_length(scale),
@@ -46,6 +47,7 @@ def to_wire(belief: PositionBelief) -> PositionReport:
             anchor: (path.position, _length(path.length), path.hops, path.fitting)
             for anchor, path in belief.paths.items()
         },
+        ranges={peer: _length(value) for peer, value in belief.ranges.items()},
     )
 
 
@@ -59,6 +61,7 @@ def from_wire(report: PositionReport) -> PositionBelief:
         standing=report.standing,
         position=report.position,
         mirror=report.mirror,
+        preference=report.preference,
         play=(a * a, a * b, a * d, b * b + c * c, b * d + c * e, d * d + e * e + f * f),
         probes=probes * (report.probe_scale / PROBE_STEPS),
         velocity=report.velocity,
@@ -68,6 +71,7 @@ def from_wire(report: PositionReport) -> PositionBelief:
         blocked=report.blocked,
         links={p: Link(pull * step, llr / LLR_STEPS) for p, (pull, llr) in report.links.items()},
         paths={anchor: Path(*path) for anchor, path in report.paths.items()},
+        ranges=report.ranges,
     )
 
 
@@ -91,7 +95,8 @@ def worth_sending(new: PositionBelief | None, sent: PositionBelief | None, count
     return (
         abs(new.offset - sent.offset) > slack * _STEP * new.noise
         or abs(new.noise - sent.noise) > slack * _STEP * new.noise
-        or math.dist(new.mirror or (), sent.mirror or ()) > slack * new.noise
+        or math.dist(new.mirror or new.position, sent.mirror or sent.position) > slack * new.noise
+        or new.ranges.keys() != sent.ranges.keys()
         or _links_differ(new, sent, slack)
         or _paths_differ(new, sent, slack)
         or bool(

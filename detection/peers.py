@@ -44,7 +44,8 @@ class PositionBelief:
     time: float  # that of the observation, on a clock that the agents share
     standing: Standing
     position: Point
-    mirror: Point | None  # the other place that fits, if it is "mirrored"
+    mirror: Point | None  # the other place that fits if it is "mirrored", or may if it is "rough"
+    preference: float  # the log odds of `position` against `mirror`; 0 unless it is "rough"
     play: tuple[float, ...]  # its covariance with the neighbours held still: xx xy xz yy yz zz
     probes: Floats  # (3, PROBES): its errors under made-up noise, which all agents draw alike
     velocity: tuple[float, float]
@@ -54,6 +55,7 @@ class PositionBelief:
     blocked: float  # the share of blocked links around it
     links: Mapping[str, Link]
     paths: Mapping[str, Path]
+    ranges: Mapping[str, float]  # to the neighbours that share an anchor with it, at the start
 
 
 class PeerDetector(Detector):

@@ -33,7 +33,9 @@ class PositionReport(Wire):
     """Whether many places fit its ranges, or two, or one."""
     position: Position
     mirror: Position | None = None
-    """The other place, if two fit."""
+    """The other place, if two fit. A rough agent may give its second-best."""
+    preference: _Size = 0.0
+    """A rough agent's log odds of `position` against `mirror`."""
     play: tuple[Metres, Metres, Metres, Metres, Metres, Metres]
     """The Cholesky factor of its covariance with its neighbours held still, row by row."""
     probes: tuple[_Probes, ...] = Field(min_length=2, max_length=3)
@@ -55,16 +57,21 @@ class PositionReport(Wire):
     )
     """By anchor: its position, the length and hops of the shortest chain of ranges to it, and
     the hops of the shortest chain whose ranges all fit (0 if there is none)."""
+    ranges: dict[Id, Metres] = Field(default_factory=dict, max_length=24)
+    """By neighbour that hears one of its anchors: the range, by which others can judge that anchor
+    before they are placed. It is left out after the first epoch in which the agent is pinned."""
 
     def bits(self) -> int:
         """Its size on a shared channel: 32 bits a number, 11 an id, and integers as bounded."""
         axes = len(self.probes)
         # The time, the velocity, and the five from `probe_scale` to `blocked`; then the geometry.
         numbers = 8 + 3 * (2 if self.mirror else 1) + axes * (axes + 1) // 2
+        numbers += self.preference > 0
         return (
             _HEADER_BITS
             + numbers * _NUMBER_BITS
             + sum(map(len, self.probes)) * _PROBE_BITS
             + len(self.links) * (_ID_BITS + 2 * _BYTE)
             + len(self.paths) * (_ID_BITS + 4 * _NUMBER_BITS + 2 * _HOP_BITS)
+            + len(self.ranges) * (_ID_BITS + _NUMBER_BITS)
         )

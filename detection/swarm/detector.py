@@ -17,12 +17,14 @@ from ..peers import PeerDetector, PositionBelief
 from ..robust.detector import Robust
 from ..robust.track import Track
 from ..robust.trust import hear
+from .closure import closure_llrs
 from .motion import Motion, moved
 from .paths import shortest_paths
 from .report import distrusted, own_llrs, report, smoothed
 from .sharpen import sharpen
 from .site import Site
 from .situation import Situation, situation
+from .trust import posterior
 from .update import Update, update
 
 PEER_BOUND = 6.0  # the most that one peer's LLR can count
@@ -91,13 +93,14 @@ class Spawn(PeerDetector):
             return Fix(status="no-fix", reason="no chain of ranges leads to an anchor")
         judged = list({**known.anchors, **paths})
         p_faulty = self._weigh(peers, judged, {})[0]
-        new = update(known, beliefs, paths, p_faulty)
-        _, liars, records = self._weigh(peers, judged, own_llrs(known, new))
+        unplaced = closure_llrs(known, beliefs)
+        new = update(known, beliefs, paths, self._suspected(p_faulty, unplaced))
+        _, liars, records = self._weigh(peers, judged, own_llrs(known, new, unplaced))
         if liars:  # whose LLRs it could tell were false only once it had its own
             p_faulty = self._weigh({p: peers[p] for p in peers if p not in liars}, judged, {})[0]
-            new = update(known, beliefs, paths, p_faulty)
+            new = update(known, beliefs, paths, self._suspected(p_faulty, unplaced))
         track, surprise = smoothed(known, new), self._surprise
-        fix = report(known, new, track, p_faulty)
+        fix = report(known, new, track, llr=own_llrs(known, new, unplaced), p_faulty=p_faulty)
         if self._alone and self._is_alone:
             alone = self._alone.solve(peers)
             if alone.status == "ok":
@@ -118,6 +121,17 @@ class Spawn(PeerDetector):
         heard = hear(peers, anchors, evidence, prior, self._records, PEER_BOUND)
         p_faulty = dict(zip(anchors, heard.p_faulty.tolist(), strict=True))
         return p_faulty, heard.distrusted, heard.records
+
+    def _suspected(self, p_faulty: Mapping[str, float], unplaced: Llrs) -> dict[str, float]:
+        """`p_faulty` with the evidence that needs no place.
+
+        Peers cannot cancel that: those who clear the anchor may stand where it has put them.
+        """
+        prior = float(self.setup.fault_prior)
+        return {
+            anchor: posterior(max(p, prior), llr) if (llr := unplaced.get(anchor)) else p
+            for anchor, p in p_faulty.items()
+        }
 
     def _commit(self, known: Situation, solution: _Solution) -> None:
         self._records.update(solution.records)

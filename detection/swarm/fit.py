@@ -2,16 +2,19 @@
 
 import math
 
+import numpy as np
+
 from ..base import Floats
-from ..compiling import hot
+from ..compiling import hot, inner
 from .model import (
-    ANCHOR,
     FREEDOM,
-    KIND,
+    LEAD,
+    MIRROR,
     NOISE,
-    PATH,
+    PLACE,
     PLAY,
     PULL,
+    SECOND,
     STALE,
     WIDE,
     WRONG,
@@ -21,11 +24,13 @@ from .model import (
     densities,
     invert,
     sight,
+    sight_from,
     times,
 )
 
 MOST_OUTSIDE = 12.0  # the log likelihood that a place outside the area can lose
-WALL = 0.1  # the stiffness of the area's edge, beside 1 for a range
+WALL = 0.3  # the stiffness of the area's edge, beside 1 for a range
+PLAY_LEAD = 0.2  # the most lead that counts in a covariance; see `spring`
 CURVE = 0.3  # see `refine`
 SETTLED = 0.003  # a step, in units of the noise, that ends a refinement
 
@@ -39,11 +44,19 @@ def score(scene: Scene, first: int, end: int, point: Floats, caution: float) -> 
     total = 0.0
     for i in range(first, end):
         row = scene.table[i]
-        residual, _, ux, uy, uz = sight(row, point[0], point[1], point[2])
-        variance = row[NOISE] ** 2 + row[STALE] + along(row, PLAY, ux, uy, uz)
-        good, blocked, faulty = densities(scene, residual, variance + caution * row[WIDE])
-        total += math.log((1.0 - row[WRONG]) * (good + blocked) + row[WRONG] * faulty)
+        best = _likelihood(scene, row, PLACE, point, caution)
+        if row[SECOND] > 0.0:
+            best = max(best, row[SECOND] * _likelihood(scene, row, MIRROR, point, caution))
+        total += math.log(best)
     return total
+
+
+@hot
+def _likelihood(scene: Scene, row: Floats, at: int, point: Floats, caution: float) -> float:
+    residual, _, ux, uy, uz = sight_from(row, at, point[0], point[1], point[2])
+    variance = row[NOISE] ** 2 + row[STALE] + along(row, PLAY, ux, uy, uz)
+    good, blocked, faulty = densities(scene, residual, variance + caution * row[WIDE])
+    return (1.0 - row[WRONG]) * (good + blocked) + row[WRONG] * faulty
 
 
 @hot
@@ -67,39 +80,45 @@ def weigh(scene: Scene, row: Floats, residual: float, play: float) -> tuple[floa
 
 
 @hot
-def spring(scene: Scene, row: Floats, residual: float, play: float) -> tuple[float, float]:
-    """A reference's stiffness and its force on the agent, as in Gaussian belief propagation.
+def spring(scene: Scene, row: Floats, residual: float, play: float) -> tuple[float, float, float]:
+    """A reference's stiffness, its force and its information, as in Gaussian belief propagation.
 
     A neighbour has already given way to this very range. Its `PULL` says how far, and adding that
     back gives where it would be without this agent. At rest the forces at both ends of a link are
     equal, whatever the give: the agents then sit at an optimum of the whole network's fit. So the
-    give may be overstated by `lead` variances, which acts as momentum and shortens the way there.
+    give may be overstated by `LEAD` variances, which acts as momentum and shortens the way there.
+    The information leaves most of that out, or a wider play would let blocked links pass as good.
     """
     _, weight = weigh(scene, row, residual, play)
     variance = row[NOISE] ** 2
-    give = play + (scene.lead * variance if ANCHOR < row[KIND] < PATH else 0.0)
+    give = play + row[LEAD] * variance
     stiffness = weight / (1.0 + weight * give)
-    return stiffness, stiffness * (residual + give * row[PULL] / variance)
+    information = weight / (1.0 + weight * (play + min(row[LEAD], PLAY_LEAD) * variance))
+    return stiffness, stiffness * (residual + give * row[PULL] / variance), information
 
 
-@hot
+@inner
 def refine(scene: Scene, rows: int, point: Floats, steps: int, covariance: Floats) -> None:
     """Moves `point` uphill by reweighted Gauss-Newton steps, and fills in its `covariance`."""
+    stiff = np.empty(6)
     for _ in range(steps):
         x, y, z = point[0], point[1], point[2]
-        covariance[:] = 0.0
-        covariance[0], covariance[3] = 1.0 / scene.doubt[0], 1.0 / scene.doubt[1]
-        covariance[5] = 1.0 / scene.doubt[2]
-        fx = (scene.expected[0] - x) * covariance[0]
-        fy = (scene.expected[1] - y) * covariance[3]
-        fz = (scene.expected[2] - z) * covariance[5]
+        for k in range(6):
+            stiff[k] = covariance[k] = 0.0
+        stiff[0], stiff[3] = 1.0 / scene.doubt[0], 1.0 / scene.doubt[1]
+        stiff[5] = 1.0 / scene.doubt[2]
+        fx = (scene.expected[0] - x) * stiff[0]
+        fy = (scene.expected[1] - y) * stiff[3]
+        fz = (scene.expected[2] - z) * stiff[5]
         bend = 0.0
         for i in range(rows):
             row = scene.table[i]
             residual, distance, ux, uy, uz = sight(row, x, y, z)
-            stiffness, force = spring(scene, row, residual, along(row, PLAY, ux, uy, uz))
+            play = along(row, PLAY, ux, uy, uz)
+            stiffness, force, information = spring(scene, row, residual, play)
             fx, fy, fz = fx + force * ux, fy + force * uy, fz + force * uz
-            add_outer(covariance, stiffness, ux, uy, uz)
+            add_outer(stiff, stiffness, ux, uy, uz)
+            add_outer(covariance, information - stiffness, ux, uy, uz)
             # A circle curves away from its tangent, so a range bounds a sideways step too.
             bend += max(CURVE * stiffness * row[NOISE], -force) / (distance + row[NOISE])
         if scene.solid < 2:  # the area's edge pushes back, so that a group cannot fold out over it
@@ -107,16 +126,19 @@ def refine(scene: Scene, rows: int, point: Floats, steps: int, covariance: Float
             over_x = x - min(max(x, -scene.half[0]), scene.half[0])
             over_y = y - min(max(y, -scene.half[1]), scene.half[1])
             fx, fy = fx - wall * over_x, fy - wall * over_y
-            covariance[0] += wall if over_x else 0.0
-            covariance[3] += wall if over_y else 0.0
-        covariance[0] += bend
-        covariance[3] += bend
-        covariance[5] += bend
+            stiff[0] += wall if over_x else 0.0
+            stiff[3] += wall if over_y else 0.0
+        stiff[0] += bend
+        stiff[3] += bend
+        stiff[5] += bend
+        for k in range(6):
+            covariance[k] += stiff[k]
         if abs(z) >= scene.half[2] and fz * z > 0.0:  # held by the floor or the ceiling
-            covariance[2] = covariance[4] = fz = 0.0
-        invert(covariance, scene.half[2] == 0.0)
-        dx, dy, dz = times(covariance, fx, fy, fz)
+            stiff[2] = stiff[4] = covariance[2] = covariance[4] = fz = 0.0
+        invert(stiff, scene.half[2] == 0.0)
+        dx, dy, dz = times(stiff, fx, fy, fz)
         point[0], point[1] = x + dx, y + dy
         point[2] = min(max(z + dz, -scene.half[2]), scene.half[2])
         if dx * dx + dy * dy + (point[2] - z) ** 2 < (SETTLED * scene.noise) ** 2:
             break
+    invert(covariance, scene.half[2] == 0.0)

@@ -9,9 +9,10 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..base import Floats, Observation, Setup
+from ..base import Observation, Setup
 from ..guess import Area
 from ..peers import MOST_HOPS
+from .closure import MEDIAN_NORMAL, misclosure
 from .site import USUAL_NOISE
 
 Round = Mapping[str, Observation]
@@ -20,7 +21,6 @@ _OUTWARD = np.array([-1.0, -1.0, 1.0, 1.0])  # times x0, y0, x1, y1: further out
 _FARTHEST = 1e9  # metres
 _GROUPS_EACH, _LEAST_GROUPS = 20, 20
 _FLAT = 0.3  # the most that heights may differ, as a share of a typical range
-_MEDIAN_NORMAL = 0.6745  # the median of |x| for a standard normal x
 _CAUTION = 0.8  # the method learns a larger noise by itself, but no smaller one
 _UNUSUAL = 2.0  # times the noise that the method starts from
 
@@ -46,8 +46,7 @@ def reachable_area(area: Area, rounds: Sequence[Round]) -> Area:
 def large_noise(setup: Setup, rounds: Sequence[Round]) -> float | None:
     """The ranging noise, if it is so large that the agents would take no range for a good one.
 
-    Four agents on a plane have six ranges, one more than their shape needs. What is left over shows
-    the noise without any position: their Cayley-Menger determinant, over its gradient's length.
+    The misclosures of groups of four agents show it without any position.
     """
     ranges = np.array([group for agents in rounds for group in _groups_of_four(agents)])
     if len(ranges) < _LEAST_GROUPS:
@@ -55,11 +54,9 @@ def large_noise(setup: Setup, rounds: Sequence[Round]) -> float | None:
     typical, (low, high) = float(np.median(ranges)), setup.height_range or (0.0, 0.0)
     if high - low > _FLAT * typical or typical <= 0:
         return None
-    ranges, step = ranges / typical, 1e-6
-    volume = _cayley_menger(ranges)
-    gradient = [(_cayley_menger(ranges + step * unit) - volume) / step for unit in np.eye(6)]
-    left_over = np.abs(volume) / (np.linalg.norm(gradient, axis=0) + 1e-12)
-    noise = float(np.median(left_over)) / _MEDIAN_NORMAL
+    groups = (ranges / typical).tolist()
+    left_over = [misclosure(ab, ac, bc, (ad, bd, cd)) for ab, ac, ad, bc, bd, cd in groups]
+    noise = float(np.median(left_over)) / MEDIAN_NORMAL
     return float(f"{_CAUTION * noise * typical:.3g}") if noise > _UNUSUAL * USUAL_NOISE else None
 
 
@@ -71,10 +68,3 @@ def _groups_of_four(agents: Round) -> Iterator[list[float]]:
         groups = ([*combinations((agent, *three), 2)] for three in combinations(later, 3))
         whole = (pairs for pairs in groups if all(b in peers[a] for a, b in pairs))
         yield from ([peers[a][b] for a, b in pairs] for pairs in islice(whole, _GROUPS_EACH))
-
-
-def _cayley_menger(ranges: Floats) -> Floats:
-    matrix = np.tile(1.0 - np.eye(5), (len(ranges), 1, 1))
-    rows, columns = np.triu_indices(4, 1)
-    matrix[:, rows, columns] = matrix[:, columns, rows] = ranges**2
-    return np.linalg.det(matrix)

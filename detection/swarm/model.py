@@ -18,7 +18,9 @@ from ..compiling import hot
 # The columns of the table. PLACE and MIRROR take three each, and PLAY six.
 PLACE, MIRROR, PLAY = 0, 3, 6
 RANGE, NOISE, STALE, PULL, WRONG, KIND, WIDE = range(12, 19)
-COLUMNS = 19
+SECOND = 19  # the weight of MIRROR beside 1 for PLACE; 0 if the reference has one place
+LEAD = 20  # see `fit.spring`
+COLUMNS = 21
 # The kinds, in the order of the rows. The first three are firm: they can pin an agent down.
 ANCHOR, PINNED, MIRRORED, ROUGH, PATH = range(5)
 
@@ -41,7 +43,6 @@ class Scene(NamedTuple):
     blocked: float  # the share of blocked links
     excess: float  # a blocked link's typical excess
     span: float  # a fault's range is uniform over this length
-    lead: float  # see `fit.refine`
 
 
 @hot
@@ -49,17 +50,17 @@ def densities(scene: Scene, residual: float, variance: float) -> tuple[float, fl
     """The terms (1 - s) G, s L and F. L rises like G and then falls as a Lomax density."""
     sigma = math.sqrt(variance)
     t = residual / sigma
-    good = PEAK / sigma * _bell(t)
+    good = PEAK / sigma * bell(t)
     scale = 2.0 * max(scene.excess, sigma)
     fall = scale / (scale + max(residual - sigma, 0.0))
-    long = _bell(min(t - 1.0, 0.0)) * fall * fall * fall / (0.5 * scale + 1.3 * sigma)
+    long = bell(min(t - 1.0, 0.0)) * fall * fall * fall / (0.5 * scale + 1.3 * sigma)
     near = 10.0 / (math.pi * sigma * (100.0 + t * t))
     faulty = BIASED * long + NOISY * near + (1.0 - BIASED - NOISY) / scene.span
     return (1.0 - scene.blocked) * good, scene.blocked * long, faulty
 
 
 @hot
-def _bell(t: float) -> float:
+def bell(t: float) -> float:
     root = FREEDOM / (FREEDOM + t * t)
     return (root * root) * (root * root)
 
@@ -67,13 +68,21 @@ def _bell(t: float) -> float:
 @hot
 def sight(row: Floats, x: float, y: float, z: float) -> tuple[float, float, float, float, float]:
     """The residual, the distance and the direction from a reference, at its better place."""
-    dx, dy, dz = x - row[PLACE], y - row[PLACE + 1], z - row[PLACE + 2]
+    first = sight_from(row, PLACE, x, y, z)
+    if row[SECOND] > 0.0:
+        second = sight_from(row, MIRROR, x, y, z)
+        if abs(second[0]) < abs(first[0]) - row[NOISE]:
+            return second
+    return first
+
+
+@hot
+def sight_from(
+    row: Floats, at: int, x: float, y: float, z: float
+) -> tuple[float, float, float, float, float]:
+    """The same, from the place that starts at column `at`."""
+    dx, dy, dz = x - row[at], y - row[at + 1], z - row[at + 2]
     distance = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
-    if row[KIND] == MIRRORED:
-        mx, my, mz = x - row[MIRROR], y - row[MIRROR + 1], z - row[MIRROR + 2]
-        other = math.sqrt(mx * mx + my * my + mz * mz) + 1e-9
-        if abs(row[RANGE] - other) < abs(row[RANGE] - distance) - row[NOISE]:
-            dx, dy, dz, distance = mx, my, mz, other
     return row[RANGE] - distance, distance, dx / distance, dy / distance, dz / distance
 
 

@@ -4,6 +4,10 @@ Only firm references decide which places stay open. Rough neighbours, paths and 
 choose the likeliest of those, but close none: a rough neighbour may only be repeating this agent's
 own guess. A mirrored neighbour counts at whichever of its places fits better, and never by how much
 it favours one. So no guess can go round a loop and come back as evidence.
+
+A rough agent keeps its second-best place too. Were it to tell only the best, the first agents to
+speak would draw their whole group to their side, on little more than the toss of a coin. As it is,
+the group pulls both images into shape, and goes over to the one that its ranges as a whole favour.
 """
 
 import math
@@ -14,10 +18,11 @@ import numpy as np
 from ..base import Floats
 from ..compiling import entry, hot, inner
 from .fit import in_box, refine, score
-from .model import KIND, MIRROR, MIRRORED, PLACE, RANGE, Scene
+from .model import MIRROR, PLACE, RANGE, SECOND, Scene
 
 MARGIN = 4.0  # in log likelihood: a place this far behind the best is closed
 HOPELESS = 20.0  # and a crossing this far behind is not refined
+OUTRUN = 10.0  # and a second place this far behind is given up
 CROSSED = 7  # references whose circles are crossed in pairs
 REFINED = 6  # of the crossings
 STEPS = 12
@@ -37,10 +42,12 @@ class Found(NamedTuple):
     # they leave a whole circle, or if the rough neighbours have outvoted them.
     still_open: Floats
     firm_play: Floats  # the first of those places' covariance, from firm references alone
+    rival: Floats  # (3,): the best other place, by all references
+    preference: float  # the log odds of `point` against that; `OUTRUN` if there is none
 
 
 @entry
-def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
+def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
     """The fields of `Found`."""
     rows, firm = len(scene.table), scene.firm
     places, covariances = np.empty((2 * REFINED, 3)), np.empty((2 * REFINED, 6))
@@ -48,19 +55,20 @@ def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
     count = by_firm
     if by_firm == 0 or scene.solid < OUTVOTED:
         count += _peaks(scene, rows, places[by_firm:], covariances[by_firm:])
-    values, play, trial, point = np.empty(count), np.empty(6), np.empty(6), np.empty(3)
-    best, choice = -np.inf, np.empty(3)
+    values, merits = np.empty(count), np.empty(count)  # by firm references, and by all
+    points, plays = np.empty((count, 3)), np.empty((count, 6))
     for k in range(count):
         inside = in_box(scene, places[k], covariances[k, 0] + covariances[k, 3])
         values[k] = inside + score(scene, 0, firm, places[k], 1.0)
-        _copy(places[k], point)
-        refine(scene, rows, point, STEPS, trial)
-        value = inside + score(scene, 0, firm, point, 1.0) + _recall(scene, point)
-        value += ROUGH_SAY * score(scene, firm, rows, point, 0.0)
-        if value > best or k == 0:
-            best = value
-            _copy(point, choice)
-            _copy(trial, play)
+        _copy(places[k], points[k])
+        refine(scene, rows, points[k], STEPS, plays[k])
+        merits[k] = inside + score(scene, 0, firm, points[k], 1.0) + _recall(scene, points[k])
+        merits[k] += ROUGH_SAY * score(scene, firm, rows, points[k], 0.0)
+    best = _largest(merits)
+    choice, play, rival, preference = points[best], plays[best], best, OUTRUN
+    for k in range(count):
+        if merits[best] - merits[k] < preference and _distinct(points[k], choice, play):
+            rival, preference = k, merits[best] - merits[k]
     chosen = -1
     for k in range(by_firm - 1, -1, -1):
         if not _distinct(choice, places[k], covariances[k]):
@@ -72,7 +80,7 @@ def search(scene: Scene) -> tuple[Floats, Floats, Floats, Floats]:
             if values[(chosen + k) % by_firm] > least:
                 _copy(places[(chosen + k) % by_firm], still_open[count])
                 count += 1
-    return choice, play, still_open[:count], covariances[max(chosen, 0)]
+    return choice, play, still_open[:count], covariances[max(chosen, 0)], points[rival], preference
 
 
 @inner
@@ -122,8 +130,8 @@ def _crossings(scene: Scene, rows: int) -> Floats:
             i = a * rows // used
             for b in range(a):
                 j = b * rows // used
-                for at_i in range(PLACE, MIRROR + 1 if table[i, KIND] == MIRRORED else 1, 3):
-                    for at_j in range(PLACE, MIRROR + 1 if table[j, KIND] == MIRRORED else 1, 3):
+                for at_i in range(PLACE, MIRROR + 1 if table[i, SECOND] > 0.0 else 1, 3):
+                    for at_j in range(PLACE, MIRROR + 1 if table[j, SECOND] > 0.0 else 1, 3):
                         _cross(table[i], at_i, table[j], at_j, z, starts[count : count + 2])
                         count += 2
     if rows == 1:  # the point of its circle that is nearest to the expected place

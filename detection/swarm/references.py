@@ -1,5 +1,6 @@
 """From an epoch's ranges and the neighbours' beliefs to the table that the kernels read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import NamedTuple
@@ -19,6 +20,13 @@ ASTRAY = 0.05  # the least probability that a rough neighbour or a path is far o
 LONGEST_PREDICTION = 5.0  # seconds
 MOST_PULL = 3.0  # in units of the noise
 ANCHOR_SLACK = 0.7  # an anchor's noise in a rough group, as a share of the group's misfit
+SELF_CHECKING = 3  # solid references: two always fit, though one of them be faulty
+# See `fit.spring`. Momentum shortens a cold start, but rings when every epoch brings new ranges.
+# A rough group needs the most: it must turn and shift as a whole before its ranges harden.
+ROUGH_LEAD, PINNED_LEAD, LATER_LEAD = 4.0, 2.0, 0.2
+# All neighbours' preferences for a place count as this many times their mean. They echo each other,
+# so their sum would settle the matter before the far side of the group has been heard.
+PERSUASION = 1.5
 ENOUGH_SOLID = 4  # references, with which an agent has no use for paths
 ENOUGH_PATHS = 3  # for a first rough place
 _EXACT = np.zeros((3, PROBES))
@@ -57,10 +65,13 @@ def gather(
     """`p_faulty` is what others say of each anchor, and `p_wrong` of each neighbour."""
     enough = min(len(paths), ENOUGH_PATHS)
     ready = {p: b for p, b in beliefs.items() if b.standing != "rough" or len(b.paths) >= enough}
-    rows = [_neighbour(known, p, b, site.noise, p_wrong[p]) for p, b in ready.items()]
+    rows = [
+        _neighbour(known, p, b, noise=site.noise, wrong=p_wrong[p], say=PERSUASION / len(beliefs))
+        for p, b in ready.items()
+    ]
     solid = len(known.anchors) + sum(row.kind == PINNED for row in rows)
     noise, misfits = site.noise, [b.noise for b in ready.values() if b.standing == "rough"]
-    if misfits and solid < 2:  # or a faulty anchor would bend the whole group to its ranges
+    if misfits and solid < SELF_CHECKING:  # or a faulty anchor would bend the group to its ranges
         noise = max(noise, ANCHOR_SLACK * median(misfits))
     for name, (position, distance, factor) in known.anchors.items():
         wrong = max(p_faulty[name], GLITCH)
@@ -96,12 +107,12 @@ def _fixed(
     name: str, kind: int, place: Sequence[float], distance: float, noise: float, wrong: float
 ) -> _Reference:
     still, wrong = (0.0,) * 6, min(wrong, 1.0 - 1e-6)
-    row = (*place, *place, *still, distance, noise, 0.0, 0.0, wrong, kind, 0.0)
+    row = (*place, *place, *still, distance, noise, 0.0, 0.0, wrong, kind, 0.0, 0.0, 0.0)
     return _Reference(name, kind, row, _EXACT)
 
 
 def _neighbour(
-    known: Situation, name: str, belief: PositionBelief, noise: float, wrong: float
+    known: Situation, name: str, belief: PositionBelief, *, noise: float, wrong: float, say: float
 ) -> _Reference:
     """The neighbour where it should be at this epoch's time. A distrusted one counts as rough."""
     kind = KINDS[belief.standing] if wrong < 0.5 else ROUGH
@@ -115,5 +126,7 @@ def _neighbour(
     pull = min(max(link.pull, -most), most) if link else 0.0
     stale = (max(known.drift, belief.drift) * age) ** 2
     places = (x + dx, y + dy, z, mx + dx, my + dy, mz)
+    second = math.exp(-say * belief.preference) if belief.mirror else 0.0
+    lead = LATER_LEAD if known.motion else PINNED_LEAD if kind == PINNED else ROUGH_LEAD
     row = (*places, *belief.play, known.peers[name], noise, stale, pull, wrong, kind, 0.0)
-    return _Reference(name, kind, row, belief.probes)
+    return _Reference(name, kind, (*row, second, lead), belief.probes)

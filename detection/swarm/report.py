@@ -1,15 +1,14 @@
 """From an update of the belief to the fix that the agent reports."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..base import Fix, Floats
+from ..base import Fix, Floats, Llrs
 from ..robust import track as tracking
 from .paths import adrift
 from .situation import Situation
-from .trust import bounded
+from .trust import bounded, posterior
 from .update import Update
 from .verdicts import LLR, P_BLOCKED, P_GOOD
 
@@ -29,10 +28,13 @@ _REASONS = {
 }
 
 
-def own_llrs(known: Situation, update: Update) -> dict[str, float]:
-    """Its evidence against the anchors that it hears. Until it is pinned it has none."""
+def own_llrs(known: Situation, update: Update, unplaced: Llrs) -> dict[str, float]:
+    """Its evidence against the anchors that it hears: `unplaced`, until it is pinned."""
     llrs = update.verdicts[LLR].tolist() if update.belief.standing == "pinned" else None
-    return {anchor: llrs[i] if llrs else 0.0 for i, anchor in enumerate(known.anchors)}
+    return {
+        anchor: llrs[i] if llrs else unplaced.get(anchor, 0.0)
+        for i, anchor in enumerate(known.anchors)
+    }
 
 
 def distrusted(update: Update) -> set[str]:
@@ -50,8 +52,14 @@ def smoothed(known: Situation, update: Update) -> tracking.Track | None:
 
 
 def report(
-    known: Situation, update: Update, track: tracking.Track | None, p_faulty: Mapping[str, float]
+    known: Situation,
+    update: Update,
+    track: tracking.Track | None,
+    *,
+    llr: Llrs,
+    p_faulty: Mapping[str, float],
 ) -> Fix:
+    """`llr` is its own evidence against each anchor, and `p_faulty` what the others make of it."""
     found, standing, half = update.found, update.belief.standing, known.frame.half
     region = FEW_SAMPLES * update.spread[:2, :2] + UNSETTLED * _flat(found.play)
     if standing != "pinned":
@@ -62,15 +70,13 @@ def report(
     reason = _REASONS[standing] or _doubt(known, update)
     point = np.array([*(track.position if track else found.point[:2]), found.point[2]])
     (xx, xy), (_, yy) = region.tolist()
-    llr = own_llrs(known, update)
-    lifts = {anchor: p_faulty[anchor] * math.exp(llr[anchor]) for anchor in llr}
     return Fix(
         status="ambiguous" if reason else "ok",
         reason=reason,
         position=known.frame.to_world(np.minimum(np.maximum(point, -half), half)),
         covariance=(xx, xy, yy),
         llr=llr,
-        p_faulty={a: lift / (lift + (1.0 - p_faulty[a])) for a, lift in lifts.items()},
+        p_faulty={anchor: posterior(p_faulty[anchor], llr[anchor]) for anchor in llr},
         p_blocked=dict(zip(known.anchors, update.verdicts[P_BLOCKED].tolist(), strict=False)),
     )
 

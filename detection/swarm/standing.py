@@ -16,7 +16,7 @@ from ..peers import Path, PositionBelief, Standing
 from .model import ANCHOR, NOISE, STALE, WRONG
 from .paths import braced, out_of_reach, with_fitting
 from .places import Found
-from .references import References
+from .references import SELF_CHECKING, References
 from .situation import Situation
 from .verdicts import P_GOOD, RESIDUAL
 
@@ -57,9 +57,11 @@ def assess(
     settled = misfit < CALM * noise or not beliefs
     loosest = LOOSEST * known.length
     room = max(TIGHT * noise, loosest if settled or known.motion else 0.0)
+    # On two references a group could harden round a faulty one, so it first waits for its shape.
+    early = not known.motion and (references.waiting or (len(paths) > 2 and not settled))
     standing: Standing = "rough"
     if (
-        sum(fits[: references.solid]) >= 2
+        sum(fits[: references.solid]) >= (SELF_CHECKING if early else 2)
         and len(paths) >= 2
         and 0 < len(found.still_open) <= 2
         and _spread(found.firm_play) < room

@@ -31,3 +31,8 @@ def suspicions(name: str, beliefs: Mapping[str, PositionBelief]) -> dict[str, fl
 
 def probability(log_odds: float) -> float:
     return max(1.0 / (1.0 + math.exp(-min(log_odds, 12.0))), GLITCH)
+
+
+def posterior(prior: float, llr: float) -> float:
+    lift = prior * math.exp(llr)
+    return lift / (lift + (1.0 - prior))

@@ -1,5 +1,6 @@
 """One update of an agent's belief, from its own ranges and its neighbours' beliefs."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from ..base import Floats
 from ..peers import PROBES, Link, Path, PositionBelief
+from .closure import ranges_to_tell
 from .model import Scene
-from .places import Found, search
+from .places import OUTRUN, Found, search
 from .probes import made_up_errors, respond
 from .references import References, gather
 from .site import LEAST_NOISE, Site
@@ -17,10 +19,11 @@ from .standing import CALM, assess
 from .trust import probability, suspicions
 from .verdicts import FORCE, LLR, judge
 
-# See `fit.spring`. Momentum shortens a cold start, but rings when every epoch brings new ranges.
-FIRST_LEAD, LATER_LEAD = 1.0, 0.2
 EXCESS_IN_NOISE, EXCESS_IN_LENGTH = 4.0, 0.04  # a blocked link's typical excess is the larger
 FAULT_SPAN = 4.0  # typical ranges
+# The most that a rough agent's probes can spread, in units of its misfit. They lag behind its place
+# as that settles, and once it was pinned, would excuse an anchor's error and keep places open.
+ROUGH_PROBES = 2.0
 MOSTLY = 0.7  # the share of its references that must be solid for an agent to learn from them
 
 
@@ -54,7 +57,8 @@ def update(
     firmly = scene._replace(table=scene.table[: scene.firm]) if len(found.still_open) else scene
     probes = respond(firmly, found.point, references.errors, references.probes, own)
     spread = probes @ probes.T / PROBES
-    verdicts = judge(scene, found.point, found.play, (spread[0, 0] + spread[1, 1]) / 2)
+    variance = (spread[0, 0] + spread[1, 1]) / 2
+    verdicts = judge(scene, found.point, found.play, variance)
     standing, misfit, paths = assess(
         known,
         beliefs,
@@ -69,8 +73,14 @@ def update(
     inland = pinned and references.solid >= MOSTLY * (len(known.anchors) + len(known.peers))
     if inland or (pinned and misfit < CALM * site.noise):
         site = site.after(verdicts, references.kinds, least_noise=known.sigma or LEAST_NOISE)
+    mirror, preference = None, 0.0
     if standing == "mirrored":  # neither of its places may owe anything to a rough neighbour
         found = found._replace(point=found.still_open[0], play=found.firm_play)
+        mirror = known.frame.to_world(found.still_open[-1])
+    if standing == "rough":
+        probes *= min(ROUGH_PROBES * misfit / math.sqrt(variance + 1e-30), 1.0)
+        if found.preference < OUTRUN:
+            mirror, preference = known.frame.to_world(found.rival), found.preference
     links, pulls, llrs = {}, verdicts[FORCE].tolist(), verdicts[LLR].tolist()
     for i in range(len(known.anchors), references.measured):
         peer = references.names[i]
@@ -81,7 +91,8 @@ def update(
         time=known.time,
         standing=standing,
         position=known.frame.to_world(found.point),
-        mirror=known.frame.to_world(found.still_open[-1]) if standing == "mirrored" else None,
+        mirror=mirror,
+        preference=preference,
         play=tuple(found.play.tolist()),
         probes=probes,
         velocity=known.motion.velocity if known.motion else (0.0, 0.0),
@@ -91,6 +102,7 @@ def update(
         blocked=site.blocked,
         links=links,
         paths=paths,
+        ranges=ranges_to_tell(known, beliefs),
     )
     return Update(belief, found, scene, references, verdicts, spread, site, odds)
 
@@ -107,5 +119,4 @@ def _scene(known: Situation, references: References, site: Site) -> Scene:
         blocked=site.blocked,
         excess=max(EXCESS_IN_NOISE * site.noise, EXCESS_IN_LENGTH * known.length),
         span=min(float(known.setup.max_range), FAULT_SPAN * known.length),
-        lead=LATER_LEAD if known.motion else FIRST_LEAD,
     )

@@ -27,8 +27,8 @@ def judge(scene: Scene, point: Floats, play: Floats, shared: float) -> Floats:
         residual, _, ux, uy, uz = sight(row, point[0], point[1], point[2])
         theirs, mine = along(row, PLAY, ux, uy, uz), along(play, 0, ux, uy, uz)
         p_good, weight = weigh(scene, row, residual, theirs)
-        stiffness, force = spring(scene, row, residual, theirs)
-        without = mine / (1.0 - min(stiffness * mine, MOST_LEVERAGE))
+        _, force, information = spring(scene, row, residual, theirs)
+        without = mine / (1.0 - min(information * mine, MOST_LEVERAGE))
         variance = row[NOISE] ** 2 + theirs + (shared if row[KIND] == ANCHOR else 0.0)
         if row[KIND] == ROUGH:  # its own misfit is no excuse: a bad radio is what keeps it rough
             variance = scene.noise**2
