@@ -18,7 +18,7 @@ from anchorwatch.studies.locating.driver import Locator, Request
 
 CHI_SQUARE_95 = 5.991
 FAR_OFF = 1.5  # metres
-FIRST_SEED = 100  # the method was developed on lower ones
+FIRST_SEED = 1000  # the method was developed on lower ones
 
 
 def seeds(count: int) -> range:
@@ -53,7 +53,8 @@ def show(label: str, outcomes: list[np.ndarray]) -> None:
 
 
 def networks() -> None:
-    for agents, count, spread in ((30, 48, True), (60, 6, True), (100, 4, True), (60, 6, False)):
+    sizes = ((30, 96, True), (60, 32, True), (100, 12, True), (60, 32, False))
+    for agents, count, spread in sizes:
         worlds = [scattered(agents, seed, spread=spread) for seed in seeds(count)]
         label = f"{agents} agents, anchors {'spread' if spread else 'anywhere'}"
         show(label, [outcome(world, distributed(world)) for world in worlds])
@@ -61,11 +62,12 @@ def networks() -> None:
 
 def faults() -> None:
     """The errors are of the same agents in the same networks, so they compare directly."""
-    worlds = [scattered(60, seed) for seed in seeds(24)]
-    for label, spoil, named in (
+    worlds = [scattered(60, seed) for seed in seeds(32)]
+    for label, spoil, node in (
         ("no fault", lambda world: world, None),
-        ("an anchor reads 5 m long", lambda world: world.biased(world.agents, 5.0), "A0"),
-        ("an agent claims to be 5 m away", lambda world: replace(world, lies={"T0": (3, 4)}), "T0"),
+        ("an anchor reads 5 m long", lambda world: world.biased(60, 5.0), 60),
+        ("an anchor reads 2 m short", lambda world: world.biased(60, -2.0), 60),
+        ("an agent claims to be 5 m away", lambda world: replace(world, lies={"T0": (3, 4)}), 0),
     ):
         fixes = [distributed(spoil(world)) for world in worlds]
         show(label, [outcome(world, own) for world, own in zip(worlds, fixes, strict=True)])
@@ -77,12 +79,13 @@ def faults() -> None:
             }
             for own in fixes
         ]
+        named = None if node is None else worlds[0].name(node)
         found, others = sum(named in b for b in blamed), sum(len(b - {named}) for b in blamed)
         print(f"    found in {found} of {len(worlds)}; {others} healthy nodes blamed")
-        if named == "A0":  # losing an anchor costs something, however soon it is found
-            rest = [world.without(world.agents) for world in worlds]
+        if node is not None:  # losing a node costs something, however soon it is found
+            rest = [world.without(node) for world in worlds]
             outcomes = [outcome(world, own) for world, own in zip(rest, fixes, strict=True)]
-            show("    against a central fit without that anchor", outcomes)
+            show("    against a central fit without that node", outcomes)
 
 
 def located(world: World) -> list[Fix]:
@@ -95,7 +98,7 @@ def located(world: World) -> list[Fix]:
 
 def factories() -> None:
     for label, heights in (("level", (0.0, 0.0)), ("heights of 0.5 to 2.5 m", (0.5, 2.5))):
-        worlds = [factory(seed, heights=heights) for seed in seeds(12)]
+        worlds = [factory(seed, heights=heights) for seed in seeds(24)]
         show(f"factory, {label}", [outcome(world, located(world), "cauchy") for world in worlds])
 
 

@@ -48,8 +48,9 @@ class World:
             )
 
     def biased(self, node: int, offset: float) -> "World":
-        """With every range of one node reading long."""
-        return replace(self, ranges=self.ranges + offset * (self.pairs == node).any(axis=1))
+        """With every range of one node reading long, or short but not below zero."""
+        wrong = np.maximum(self.ranges + offset, 0.0)
+        return replace(self, ranges=np.where((self.pairs == node).any(axis=1), wrong, self.ranges))
 
     def without(self, node: int) -> "World":
         """With none of one node's ranges."""

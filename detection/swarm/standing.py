@@ -20,7 +20,7 @@ from .references import SELF_CHECKING, References
 from .situation import Situation
 from .verdicts import P_GOOD, RESIDUAL
 
-FIRST_MISFIT = 0.25  # as a share of a typical range
+FIRST_MISFIT = 0.4  # as a share of a typical range
 COOLING = 0.75  # the share of a rough agent's squared misfit that comes from its neighbours'
 MOST_LONG, MOST_SHORT = 3.0, 10.0  # a residual's part in the misfit, in units of the neighbours'
 CALM = 3.0  # a misfit, in units of the noise, under which the ranges count as fitting

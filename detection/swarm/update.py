@@ -9,7 +9,7 @@ import numpy as np
 from ..base import Floats
 from ..peers import PROBES, Link, Path, PositionBelief
 from .closure import ranges_to_tell
-from .model import Scene
+from .model import NOISE, Scene
 from .places import OUTRUN, Found, search
 from .probes import made_up_errors, respond
 from .references import References, gather
@@ -81,12 +81,15 @@ def update(
         probes *= min(ROUGH_PROBES * misfit / math.sqrt(variance + 1e-30), 1.0)
         if found.preference < OUTRUN:
             mirror, preference = known.frame.to_world(found.rival), found.preference
-    links, pulls, llrs = {}, verdicts[FORCE].tolist(), verdicts[LLR].tolist()
+    pulls = verdicts[FORCE] * (standing != "mirrored")
+    if pinned:  # it holds a rough neighbour softly, and that one would read the pull as a hard one
+        pulls *= np.minimum(site.noise / scene.table[:, NOISE], 1.0) ** 2
+    links, pulls, llrs = {}, pulls.tolist(), verdicts[LLR].tolist()
     for i in range(len(known.anchors), references.measured):
         peer = references.names[i]
         # A neighbour that is not pinned is judged only where it has had every chance to be.
         judged = pinned if beliefs[peer].standing == "pinned" else inland
-        links[peer] = Link(pulls[i] * (standing != "mirrored"), llrs[i] * judged)
+        links[peer] = Link(pulls[i], llrs[i] * judged)
     belief = PositionBelief(
         time=known.time,
         standing=standing,
