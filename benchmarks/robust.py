@@ -75,7 +75,7 @@ def recorded(data: Path) -> None:
     for name, height in HEIGHTS.items():
         dataset = read_dataset(data / name)
         sparse = replace(dataset, epochs=dataset.epochs[SPARSE])
-        cells = [score(sparse, "ls", height), score(sparse, RIVALS["soft_l1"], height)]
+        cells = [score(dataset, "ls", height), score(sparse, RIVALS["soft_l1"], height)]
         cells += [score(dataset, method, height) for method in ("factor-graph", "robust")]
         row(name, [*cells, score(dataset, "robust", height, False), score(dataset, "robust", None)])
 
