@@ -20,6 +20,7 @@ from anchorwatch.detection import Detector, Fix, Observation
 from anchorwatch.detection.base import Llrs
 
 LENGTHS = (2_500, 10_000)  # fixes
+REPEATS = 5  # the start-up alone varies by more than a short log costs, so the quickest run counts
 STAND_INS = {"free": "locate:Free"}
 
 
@@ -90,7 +91,10 @@ def main() -> None:
             write_log(folder, fixes)
         for method in sys.argv[1:] or ("free", "robust"):
             cpu_seconds(folders[300], method)  # compiles the kernels
-            spent = {fixes: cpu_seconds(folder, method) for fixes, folder in folders.items()}
+            spent = {
+                fixes: min(cpu_seconds(folder, method) for _ in range(REPEATS))
+                for fixes, folder in folders.items()
+            }
             few, many = (1e3 * (spent[n] - spent[300]) / (n - 300) for n in LENGTHS)
             print(
                 f"{method:14} {long / spent[long]:16.0f} {spent[300] - 0.3 * many:12.1f}"
