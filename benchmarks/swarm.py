@@ -66,6 +66,7 @@ def faults() -> None:
     for label, spoil, node in (
         ("no fault", lambda world: world, None),
         ("an anchor reads 5 m long", lambda world: world.biased(60, 5.0), 60),
+        ("an anchor reads 2 m long", lambda world: world.biased(60, 2.0), 60),
         ("an anchor reads 2 m short", lambda world: world.biased(60, -2.0), 60),
         ("an agent claims to be 5 m away", lambda world: replace(world, lies={"T0": (3, 4)}), 0),
     ):
