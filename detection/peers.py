@@ -7,7 +7,7 @@ far and on what it was last given, so nothing is counted twice.
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from .base import Detector, Floats
@@ -45,7 +45,7 @@ class PositionBelief:
     standing: Standing
     position: Point
     mirror: Point | None  # the other place that fits if it is "mirrored", or may if it is "rough"
-    preference: float  # the log odds of `position` against `mirror`; 0 unless it is "rough"
+    preference: float = 0.0  # the log odds of `position` against `mirror`, if it is "rough"
     play: tuple[float, ...]  # its covariance with the neighbours held still: xx xy xz yy yz zz
     probes: Floats  # (3, PROBES): its errors under made-up noise, which all agents draw alike
     velocity: tuple[float, float]
@@ -55,7 +55,8 @@ class PositionBelief:
     blocked: float  # the share of blocked links around it
     links: Mapping[str, Link]
     paths: Mapping[str, Path]
-    ranges: Mapping[str, float]  # to the neighbours that share an anchor with it, at the start
+    # To the neighbours that share an anchor with it, at the start.
+    ranges: Mapping[str, float] = field(default_factory=dict)
 
 
 class PeerDetector(Detector):
