@@ -47,10 +47,10 @@ def noted(found, words):
     return any(words in note for note in found.summary["notes"])
 
 
-def test_three_anchors_that_read_short_cost_about_as_much_as_in_least_squares():
+def test_three_anchors_that_read_short_cost_no_more_than_in_least_squares():
     found = case("three-anchors-read-short", height=0)
     plain = case("three-anchors-read-short", height=0, method="ls")
-    assert found.errors.mean() <= 1.1 * plain.errors.mean()
+    assert found.errors.mean() <= plain.errors.mean()
     assert found.summary["region_coverage"] > 0.9
 
 
